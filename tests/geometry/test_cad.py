@@ -1,0 +1,78 @@
+import math
+from pathlib import Path
+
+import pytest
+
+from meltcell.campaign.settings import MeshSettings
+from meltcell.geometry import GeometryError
+from meltcell.meshing.mesher import mesh_phase
+from solving import cell, write_body
+
+
+def meshed(file, phase="melt", **values):
+    return mesh_phase(cell("cad", file=file, **values), phase, MeshSettings(1e-2))
+
+
+@pytest.mark.parametrize(
+    ("declared", "unit"),
+    [(".MILLI.,.METRE.", "millimetre"), ("$,.METRE.", "metre"), (".MICRO.,.METRE.", "micrometre")],
+)
+def test_cell_size_and_origin_are_in_the_files_own_unit(declared, unit, tmp_path):
+    file = Path(
+        write_body(tmp_path / "a b.step", lambda occ: occ.addCylinder(-20, 3, 9, 40, 0, 0, 8))
+    )
+    file.write_text(file.read_text().replace(".MILLI.,.METRE.", declared))
+    info = meshed(file, cell_size=40, origin=[-20, -20, -15]).info
+    assert info["porosity"] == pytest.approx(math.pi * 0.2**2)
+    assert f"the cell's edge is 40 {unit}" in info["notes"]
+    with pytest.raises(GeometryError, match="set cell_size and origin"):
+        meshed(file)
+
+
+@pytest.mark.parametrize(
+    ("draw", "words"),
+    [
+        (lambda occ: occ.addCylinder(0, 0.5, 0.5, 0.7, 0, 0, 0.2), "not periodic"),
+        (lambda occ: occ.addCone(-0.2, 0.5, 0.5, 1.4, 0, 0, 0.2, 0.1), "not periodic"),
+        (lambda occ: occ.addCylinder(-0.2, 0.4, 0.5, 1.4, 0.2, 0, 0.2), "not periodic"),
+        (lambda occ: occ.addDisk(0.5, 0.5, 0.5, 0.2, 0.2), "no solid"),
+        (lambda occ: occ.addSphere(1.5, 0.5, 0.5, 0.2), "leaves the cell empty"),
+        (lambda occ: occ.addBox(0, 0, 0, 1, 1, 1), "fills the whole cell"),
+    ],
+)
+def test_a_body_that_is_no_cell_is_refused(draw, words, tmp_path):
+    with pytest.raises(GeometryError, match=words):
+        meshed(write_body(tmp_path / "body.step", draw))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("body.step", None, "No such file"),
+        ("body.step", "", "is empty"),
+        ("body.brep", "solid ascii", "not a .brep file"),
+        ("body.stl", "solid ascii", "must end in"),
+        ("body.step", "ISO-10303-21;\nHEADER;\nFILE_DESCR", "cannot be read"),
+    ],
+)
+def test_an_unreadable_file_is_refused(name, text, words, tmp_path):
+    if text is not None:
+        (tmp_path / name).write_text(text)
+    with pytest.raises(GeometryError, match=words):
+        meshed(tmp_path / name)
+
+
+def test_a_body_may_graze_a_face_or_cover_a_corner(tmp_path):
+    for centre in ((0.25, 0.5, 0.5), (0, 0, 0), (0.05, 0.9, 1.1)):
+        file = write_body(tmp_path / "body.brep", lambda occ, at=centre: occ.addSphere(*at, 0.25))
+        volume = meshed(file, "solid").volumes().sum()
+        assert volume == pytest.approx(1 - math.pi / 48, abs=1e-5)
+
+
+def test_faces_cut_into_different_edges_still_pair(tmp_path):
+    def draw(occ):
+        occ.addCylinder(0, 0.5, 0.5, 0.5, 0, 0, 0.2)
+        occ.rotate([(3, occ.addCylinder(0.5, 0.5, 0.5, 0.5, 0, 0, 0.2))], 0, 0.5, 0.5, 1, 0, 0, 2)
+
+    mesh = meshed(write_body(tmp_path / "body.step", draw))
+    assert mesh.info["directions"] == [[1, 0, 0], [0, 0, 0], [0, 0, 0]]

@@ -1,0 +1,48 @@
+"""Texturally equilibrated melt around two tetrakaidecahedral grains a cell."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from meltcell.geometry.family import Geometry, GeometryError, Parameter, Phase, Shape
+
+CHANNEL_LENGTH = 6 * math.sqrt(2)
+
+
+class Equilibrium(Geometry):
+    family = "equilibrium"
+    parameters = (
+        Parameter("porosity", "porosity", low=0.002, high=0.1),
+        Parameter("dihedral_angle", "dihedral angle", low=20.0, high=120.0, units="degree"),
+    )
+    outputs: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "topology": ("whether the melt is connected or isolated", "1"),
+        "mean_curvature": ("mean curvature of the interface, convex melt positive", "1/cell edge"),
+        "interface_area": ("area of the solid-melt interface", "cell edge^2"),
+        "grain_boundary_area": ("area of the grain boundaries", "cell edge^2"),
+        "contiguity": ("share of a grain's surface that touches other grains", "1"),
+        "surface_energy": ("surface energy over the solid-melt tension", "cell edge^2"),
+        "curvature_spread": ("largest relative departure from constant mean curvature", "1"),
+        "angle_error": ("largest departure from the dihedral angle", "degree"),
+    }
+
+    def check(self) -> None:
+        """Refuse where the channels thin to threads, which happens only next to 60 degrees."""
+        porosity, angle = self["porosity"], self["dihedral_angle"]
+        cell = f"at dihedral_angle {angle:.10g} and porosity {porosity:.10g}"
+        reason = "the channels are close to pinching off, and may be too thin to resolve"
+        if angle == 60 and 0.0058 < porosity < 0.007:
+            message = f"{cell} {reason}; use a porosity of at most 0.0058 or at least 0.007"
+            raise GeometryError(message, "porosity")
+        if angle != 60 and 59 < angle < 60.5 and porosity < 0.01:
+            remedy = "below porosity 0.01, use 20 to 59, exactly 60, or 60.5 to 120 degrees"
+            raise GeometryError(f"{cell} {reason}; {remedy}", "dihedral_angle")
+
+    def typical_unknowns(self, phase: Phase) -> float:
+        return 25_000 if phase == "melt" else 1_400_000 * (0.02 / self["porosity"]) ** 0.4
+
+    def build(self, occ: Any, phase: Phase) -> Shape:
+        # Imported here, so that validating a campaign loads neither NumPy nor SciPy.
+        from meltcell.geometry.equilibrium.shape import build_shape
+
+        return build_shape(occ, phase, self["porosity"], self["dihedral_angle"])

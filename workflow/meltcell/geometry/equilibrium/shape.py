@@ -1,0 +1,64 @@
+"""What the mesher is told about a minimised shape: its solid, widths, accuracy and properties."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from meltcell.geometry.equilibrium.branch import State
+from meltcell.geometry.equilibrium.layout import NETWORK, turned
+from meltcell.geometry.equilibrium.measures import cross_widths, floor_curve
+from meltcell.geometry.equilibrium.minimiser import WANTED_SPREAD, minimise
+from meltcell.geometry.equilibrium.solids import add_phase
+from meltcell.geometry.family import Phase, Point, Shape
+
+# Bounds on the relative change of any average; docs/equilibrium.md gives the grounds for each.
+ERROR_PER_SHIFT = 20.0
+ERROR_PER_DEGREE = 0.02
+ERROR_OF_CUT_TIPS = 5e-5
+
+
+def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
+    minimum = minimise(porosity, angle)
+    state, measures = minimum.state, minimum.measures
+    connected, blunting = state.space.layout is NETWORK, state.angle - angle
+    error = ERROR_PER_SHIFT * minimum.last_change + ERROR_PER_DEGREE * blunting
+    corner_width = math.dist(*(floor_curve(state, grain, np.zeros(1))[0] for grain in (0, 1)))
+    # All the flow passes the narrowest thread, but the solid hardly feels it.
+    narrowest = 0.0 if phase == "melt" else corner_width / 6
+    notes = []
+    if blunting:
+        notes.append(
+            f"the pockets' tips are cusps, so the shape is that of {state.angle:g} degrees"
+        )
+    if measures.curvature_spread > WANTED_SPREAD:
+        notes.append(f"mean curvature is constant only within {measures.curvature_spread:.1%}")
+    return Shape(
+        [add_phase(occ, state, phase)],
+        porosity,
+        feature_size=corner_width,
+        necks=_necks(state, narrowest) if connected else [],
+        relative_error=error + (0.0 if connected else ERROR_OF_CUT_TIPS),
+        properties={
+            "topology": state.space.layout.topology,
+            "mean_curvature": measures.mean_curvature,
+            "interface_area": measures.interface_area,
+            "grain_boundary_area": measures.grain_boundary_area,
+            "contiguity": measures.contiguity,
+            "surface_energy": state.expansion.energy,
+            "curvature_spread": measures.curvature_spread,
+            "angle_error": measures.angle_error + blunting,
+        },
+        notes=notes,
+    )
+
+
+def _necks(state: State, narrowest: float) -> list[tuple[Point, float]]:
+    """The width of both channels in the wedge, along the rims of the squares."""
+    u = np.linspace(0, 1, 81)
+    rim, widths = floor_curve(state, 1, u), np.maximum(cross_widths(state, u), narrowest).tolist()
+    return [
+        ((x, y, z), width)
+        for channel in (rim, turned(rim))
+        for (x, y, z), width in zip(channel.tolist(), widths, strict=True)
+    ]

@@ -1,0 +1,232 @@
+"""What a geometry family declares: parameters, valid range, porosity, symmetry and shape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Self
+
+Phase = Literal["melt", "solid"]
+PHASES: tuple[Phase, ...] = ("melt", "solid")
+Point = tuple[float, float, float]
+
+
+class GeometryError(ValueError):
+    """A cell that cannot exist or cannot be built. `parameter` names the cause where one does."""
+
+    def __init__(self, message: str, parameter: str | None = None) -> None:
+        super().__init__(message)
+        self.parameter = parameter
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One input of a family. Bounds are inclusive; without a default it is required."""
+
+    name: str
+    meaning: str
+    kind: Literal["number", "integer", "choice", "file", "point"] = "number"
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    default: Any = None
+    units: str = "1"
+
+    @property
+    def valid_range(self) -> str:
+        if self.kind == "choice":
+            return "one of " + ", ".join(self.choices)
+        if self.kind == "file":
+            return "the path of a file"
+        if self.kind == "point":
+            return "one number, or three as x y z"
+        noun = "a whole number" if self.kind == "integer" else "a number"
+        return f"{noun} from {self.low:.10g} to {self.high:.10g}"
+
+    def checked(self, value: Any) -> Any:
+        """The value in its one canonical spelling, or a GeometryError."""
+        try:
+            return self._canonical(value)
+        except (TypeError, ValueError, OverflowError):
+            hint = ""
+            if self.name == "porosity" and isinstance(value, int | float) and 1 <= value <= 100:
+                hint = f"; porosity is a fraction, so {value:g}% is {value / 100:g}"
+            message = f"{self.name} is {value!r}, but must be {self.valid_range}{hint}"
+            raise GeometryError(message, self.name) from None
+
+    def _canonical(self, value: Any) -> Any:
+        if self.kind == "file":
+            return str(value)
+        if self.kind == "choice":
+            return self.choices[self.choices.index(str(value).strip().lower())]
+        if self.kind == "point":
+            parts = value.split() if isinstance(value, str) else value
+            numbers = list(parts) if hasattr(parts, "__iter__") else [parts]
+            x, y, z = map(self._number, numbers * 3 if len(numbers) == 1 else numbers)
+            return (x, y, z)
+        number = self._number(value)
+        if self.kind == "integer" and number != int(number):
+            raise ValueError
+        return int(number) if self.kind == "integer" else number
+
+    def _number(self, value: Any) -> float:
+        number = float(value)
+        if isinstance(value, bool) or not math.isfinite(number):
+            raise ValueError
+        if not self.low <= number <= self.high:
+            raise ValueError
+        return number + 0.0  # -0.0 and 0.0 are one cell
+
+
+@dataclass(frozen=True)
+class Sleeve:
+    """A cone of solid around a straight tube, which the mesher fills with long, thin elements.
+
+    It leaves the tube at `start` on the axis, and ends on a mirror plane square to the axis.
+    """
+
+    start: Point
+    direction: Point
+    length: float
+    radius: float
+    seam: Point  # a direction out of the wedge
+    flare: float = 0.6  # radius gained per unit length
+
+
+@dataclass(frozen=True)
+class Shape:
+    """One phase, built in gmsh's OpenCASCADE kernel.
+
+    A cubic family builds the wedge 0 <= z <= y <= x <= 1/2, whose 48 mirror images fill the cell.
+    A periodic family builds the unit cube. The mesher finds curvature and sharp edges by itself.
+    """
+
+    volumes: list[int]
+    porosity: float
+    # How far off that may be, if the CAD kernel measured it. The mesh's volume then corrects it.
+    porosity_slack: float = 0.0
+    # Widths that curvature does not show: of the whole interface, and of necks at given points.
+    feature_size: float = math.inf
+    necks: list[tuple[Point, float]] = field(default_factory=list)
+    sleeves: list[Sleeve] = field(default_factory=list)
+    # Relative error of every average that comes from the shape itself being approximate.
+    relative_error: float = 0.0
+    # Stored with the cell; each key is described in the family's `outputs`.
+    properties: dict[str, float | str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Geometry:
+    """A cell. A family subclasses this, and reads its parameters as `self["name"]`."""
+
+    family: ClassVar[str]
+    symmetry: ClassVar[Literal["cubic", "periodic"]] = "cubic"
+    parameters: ClassVar[tuple[Parameter, ...]]
+    # Name -> (long name, units) of each entry of Shape.properties.
+    outputs: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    # Radii that `porosity` may stand in for.
+    radii: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, **values: Any) -> None:
+        self.values: dict[str, Any] = values
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[name]
+
+    def __repr__(self) -> str:
+        return f"{self.family}({', '.join(f'{k}={v!r}' for k, v in self.values.items())})"
+
+    @classmethod
+    def accepted_names(cls) -> list[str]:
+        return [p.name for p in cls.parameters] + (["porosity"] if cls.radii else [])
+
+    @classmethod
+    def from_values(cls, given: Mapping[str, Any]) -> Self:
+        """Validate what a user gave, fill in defaults, and turn a porosity into a radius."""
+        for name in given:
+            if name not in cls.accepted_names():
+                names = ", ".join(cls.accepted_names())
+                raise GeometryError(f"{cls.family} has no {name}; it takes {names}", name)
+        unknown = cls._radius_left_to_porosity(given)
+        values = {}
+        for parameter in cls.parameters:
+            value = given.get(parameter.name, parameter.default)
+            if value is None and parameter.name != unknown:
+                message = f"{cls.family} needs {parameter.name}: {parameter.valid_range}"
+                raise GeometryError(message, parameter.name)
+            values[parameter.name] = None if value is None else parameter.checked(value)
+        if unknown:
+            values[unknown] = cls(**values)._radius_at(unknown, given["porosity"])
+        geometry = cls(**values)
+        geometry.check()
+        return geometry
+
+    @classmethod
+    def _radius_left_to_porosity(cls, given: Mapping[str, Any]) -> str | None:
+        if not cls.radii or "porosity" not in given:
+            return None
+        missing = [name for name in cls.radii if name not in given]
+        if len(missing) != 1:
+            radii = " or ".join(cls.radii)
+            message = f"porosity stands in for exactly one radius of {cls.family} ({radii})"
+            raise GeometryError(message, "porosity")
+        return missing[0]
+
+    def _radius_at(self, name: str, porosity: Any) -> float:
+        def porosity_at(radius: float) -> float:
+            return type(self)(**{**self.values, name: radius}).porosity or 0.0
+
+        low, high = self.radius_range(name)
+        least, most = sorted((porosity_at(low), porosity_at(high)))
+        target = Parameter("porosity", "", low=least, high=most).checked(porosity)
+        return bisect(lambda radius: porosity_at(radius) - target, low, high)
+
+    def radius_range(self, name: str) -> tuple[float, float]:
+        """The valid range of one radius, given the other parameters."""
+        return next((p.low, p.high) for p in self.parameters if p.name == name)
+
+    def check(self) -> None:
+        """Raise GeometryError if parameters that are valid alone do not fit together."""
+        for name in self.radii:
+            low, high = self.radius_range(name)
+            Parameter(name, "", low=low, high=high).checked(self[name])
+
+    @property
+    def porosity(self) -> float | None:
+        """Of the exact shape; None if only building the shape tells."""
+        return self.values.get("porosity")
+
+    @property
+    def effective_porosity(self) -> float | None:
+        """The part of the porosity that carries the flow; None where it is not defined."""
+        return None
+
+    @property
+    def grain_size(self) -> float:
+        """In cell edges: the length that closures scale to a user's grain size."""
+        return 1.0
+
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        """The phases that may span the cell. The others' averages are known without a solve."""
+        return PHASES
+
+    def typical_unknowns(self, phase: Phase) -> float:
+        """Roughly how many the solve needs at tolerance 1e-3. Jobs are sized from this."""
+        return 15_000 if self.symmetry == "cubic" else 300_000
+
+    def build(self, occ: Any, phase: Phase) -> Shape:
+        """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
+        raise NotImplementedError
+
+
+def bisect(function: Callable[[float], float], low: float, high: float) -> float:
+    # Importing SciPy's root finders would cost every dry run half a second.
+    rising = function(high) > function(low)
+    while low < (middle := (low + high) / 2) < high:
+        if (function(middle) < 0) == rising:
+            low = middle
+        else:
+            high = middle
+    return middle
