@@ -1,0 +1,77 @@
+"""What jobs ask for, the code they depend on, and how they write."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from meltcell.campaign.campaign import Campaign
+from meltcell.campaign.configuration import Jobs
+from meltcell.campaign.errors import InputError
+from meltcell.campaign.forecast import Forecast
+from meltcell.campaign.job import atomic
+from meltcell.campaign.layout import PACKAGE, SCRIPTS
+from meltcell.campaign.resources import request
+from meltcell.campaign.sources import closure
+
+SMALL = Forecast(20_000, 1.0, 2.0, 80.0, 1.0, 1.0)
+LARGE = replace(SMALL, unknowns=1_200_000, solve_seconds=2000.0, solve_memory_mb=5000.0)
+
+
+def test_only_large_solves_get_several_ranks():
+    assert request("solve", SMALL, Jobs()).ranks == 1
+    assert request("solve", LARGE, Jobs()).ranks == 8
+    assert request("solve", LARGE, Jobs(unknowns_per_rank=600_000)).ranks == 2
+    assert request("mesh", LARGE, Jobs()).ranks == 1
+
+
+def test_requests_grow_with_size_and_retries_up_to_the_largest_job():
+    small, first, second = (
+        request("solve", f, Jobs(), n) for f, n in [(SMALL, 1), (LARGE, 1), (LARGE, 2)]
+    )
+    assert all(a < b < c for a, b, c in zip(small, first, second, strict=True))
+    assert first.memory_mb > 3 * LARGE.solve_memory_mb
+    limits = Jobs(max_ranks=4, max_memory_mb=9000, max_minutes=20)
+    assert request("solve", LARGE, limits, 3) == (4, 9000, 20)
+
+
+@pytest.mark.parametrize("script", sorted(SCRIPTS.glob("*.py")), ids=lambda path: path.stem)
+def test_a_stage_depends_on_every_module_that_python_loads_for_it(script):
+    imports = [line for line in script.read_text().splitlines() if line.startswith("from ")]
+    listing = "[print(m.__file__) for n, m in sys.modules.items() if n.startswith('meltcell')]"
+    code = "\n".join(
+        [f"import sys; sys.path.insert(0, {str(PACKAGE.parent)!r})", *imports, listing]
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    modules = {file for file in loaded.stdout.splitlines() if file != str(PACKAGE / "__init__.py")}
+    assert modules
+    assert modules <= {str(path) for path in closure(script)}
+
+
+@pytest.mark.parametrize("stage", ["mesh", "solve", "average"])
+def test_no_analysis_or_family_code_belongs_to_a_cells_stage(stage):
+    files = {
+        path.relative_to(PACKAGE.parent).as_posix() for path in closure(SCRIPTS / f"{stage}.py")
+    }
+    assert not any("analysis" in file or "tubes" in file or "equilibrium" in file for file in files)
+
+
+def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
+    target = tmp_path / "a [1].txt"
+    target.write_text("old")
+    (tmp_path / ".partial-00000000-a [1].txt").write_text("from a killed job")
+    with pytest.raises(ZeroDivisionError), atomic(target) as path:
+        path.write_text("half")
+        raise ZeroDivisionError
+    assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(target, "old")]
+
+
+def test_the_snapshot_restores_the_campaign_and_no_other(load):
+    campaign = load("geometries: [{family: tubes, porosity: [0.1, 0.2], mesh_size: 0.1}]")
+    campaign.save()
+    assert Campaign.load(campaign.snapshot, campaign.keys["gather"]) == campaign
+    with pytest.raises(InputError, match="another campaign"):
+        Campaign.load(campaign.snapshot, "0" * 12)

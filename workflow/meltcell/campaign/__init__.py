@@ -1,0 +1,1 @@
+"""Configuration in, validated list of cells out. Loads no gmsh, MPI or DOLFINx."""

@@ -1,0 +1,105 @@
+"""How far a campaign has come, read from the files that exist."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from meltcell.campaign.campaign import FILES, FINAL_STAGES, Campaign, Task
+from meltcell.campaign.job import ERROR_PREFIX
+
+FINAL_FILES = {
+    "gather": ("cells.nc", "cells.csv"),
+    "fit": ("fits.csv", "summary.txt"),
+    "report": ("report.html", "figures"),
+}
+KEYED_FILE = re.compile(
+    r"(\.partial-\w+-)?(mesh|solve|fields|averages?)-[0-9a-f]{12}\.(npz|json|log)"
+)
+
+
+def stale_stages(task: Task) -> list[str]:
+    """Those after the last whose output exists: dropped fields make nothing stale."""
+    stale: list[str] = []
+    for stage in reversed(FILES):
+        if os.path.exists(task.output(stage)):
+            break
+        stale.insert(0, stage)
+    return stale
+
+
+def stale_final_stages(campaign: Campaign) -> list[str]:
+    if any(map(stale_stages, campaign.all_tasks)):
+        return list(FINAL_STAGES)
+    for index, stage in enumerate(FINAL_STAGES):
+        outputs = [campaign.stamp(stage), *(campaign.results / name for name in FINAL_FILES[stage])]
+        if not all(output.exists() for output in outputs):
+            return list(FINAL_STAGES[index:])
+    return []
+
+
+def failures(campaign: Campaign) -> Iterator[dict[str, str]]:
+    """Each unfinished phase, and why. Its log is "" if the job has not started."""
+    for task in campaign.all_tasks:
+        if stale := stale_stages(task):
+            # A failed SLURM job loses the outputs of its earlier stages too, but not their logs.
+            started = [stage for stage in stale if os.path.exists(task.log(stage))]
+            stage = max(started, key=lambda s: os.path.getmtime(task.log(s)), default=stale[0])
+            log = task.log(stage) if started else ""
+            reason = f"{task.phase}: {_reason(Path(log)) if log else 'not started'}"
+            yield {"name": task.cell, "stage": stage, "reason": reason, "log": log}
+
+
+def _reason(log: Path) -> str:
+    lines = [line.strip() for line in log.read_text(errors="replace").splitlines()]
+    for line in lines:
+        if ERROR_PREFIX in line:
+            return line.partition(ERROR_PREFIX)[2]
+    last = next(
+        (f"; its log ends: {line:.200}" for line in reversed(lines) if any(map(str.isalpha, line))),
+        "",
+    )
+    return f"still running, killed, or out of memory, time or disk{last}"
+
+
+def averages(task: Task) -> dict[str, Any] | None:
+    path = Path(task.output("average"))
+    try:
+        return json.loads(path.read_text())
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        raise OSError(f"{path} is damaged; delete it and run the campaign again") from None
+
+
+def records(campaign: Campaign) -> Iterator[dict[str, Any]]:
+    """What `analysis.dataset.gather` takes: each cell with the averages of its finished phases."""
+    for name, cell in campaign.cells.items():
+        phases = {phase: averages(task) for phase, task in campaign.tasks[name].items()}
+        yield cell | {"phases": {phase: found for phase, found in phases.items() if found}}
+
+
+def meshes_to_picture(campaign: Campaign) -> dict[str, Path]:
+    """Each finished cell's melt, or its solid where the melt does not span the cell."""
+    meshes: dict[str, Path] = {}
+    for task in campaign.all_tasks:
+        if (found := averages(task)) and found["cost"]["elements"]:
+            meshes.setdefault(task.cell, Path(task.output("mesh")))
+    return meshes
+
+
+def averaged_fields(campaign: Campaign) -> list[Path]:
+    fields = (Path(task.output("solve")) for task in campaign.all_tasks if not stale_stages(task))
+    return [path for path in fields if path.exists()]
+
+
+def superseded_files(campaign: Campaign) -> list[Path]:
+    """What this campaign's cells have left from earlier settings or code."""
+    found = []
+    for task in campaign.all_tasks:
+        current = {Path(path(stage)) for stage in FILES for path in (task.output, task.log)}
+        files = set(Path(task.folder).glob("*")) - current
+        found += sorted(file for file in files if KEYED_FILE.fullmatch(file.name))
+    return found
