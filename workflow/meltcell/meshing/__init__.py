@@ -1,0 +1,1 @@
+"""Shape in, checked curved mesh out."""

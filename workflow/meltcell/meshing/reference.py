@@ -1,0 +1,96 @@
+"""The reference tetrahedron, in Basix's numbering, and polynomials on it."""
+
+from functools import cache
+
+import basix
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+CELL = basix.CellType.tetrahedron
+VARIANT = basix.LagrangeVariant.gll_warped
+VERTICES = np.vstack([np.zeros(3), np.eye(3)])
+EDGES = np.array(basix.topology(CELL)[1])
+FACETS = np.array(basix.topology(CELL)[2])  # facet f lies opposite vertex f
+
+# An even order gains one power of the element size in volume, and so in every average.
+CURVED_ORDER = 4
+
+
+@cache
+def lagrange(degree: int) -> basix.finite_element.FiniteElement:
+    return basix.create_element(basix.ElementFamily.P, CELL, degree, VARIANT)
+
+
+def degree_of(node_count: int) -> int:
+    return next(p for p in range(1, 12) if (p + 1) * (p + 2) * (p + 3) == 6 * node_count)
+
+
+def basis(degree: int, points: Floats) -> Floats:
+    """Values (point, function)."""
+    return np.asarray(lagrange(degree).tabulate(0, np.ascontiguousarray(points, float)))[0, :, :, 0]
+
+
+def basis_gradients(degree: int, points: Floats) -> Floats:
+    """Derivatives (direction, point, function)."""
+    table = lagrange(degree).tabulate(1, np.ascontiguousarray(points, float))
+    return np.asarray(table)[1:, :, :, 0]
+
+
+def nodes_of(degree: int) -> Floats:
+    return np.asarray(lagrange(degree).points, float)
+
+
+def quadrature(degree: int, cell: basix.CellType = CELL) -> tuple[Floats, Floats]:
+    points, weights = basix.make_quadrature(cell, degree)
+    return np.asarray(points, float), np.asarray(weights, float)
+
+
+def gradients(nodal: Floats, points: Floats) -> Floats:
+    """Reference gradient (component, direction, element, point) of (element, node, component)."""
+    count, node_count, components = nodal.shape
+    table = basis_gradients(degree_of(node_count), points).transpose(0, 2, 1)
+    by_component = np.ascontiguousarray(nodal.transpose(2, 0, 1))
+    return by_component.reshape(components, 1, count, node_count) @ table
+
+
+def cofactors(jacobian: Floats) -> tuple[Floats, Floats]:
+    """Cofactor matrix and determinant of (3, 3, ...); far quicker than LAPACK at this size."""
+    cofactor = np.empty_like(jacobian)
+    for i in range(3):
+        below, further = jacobian[(i + 1) % 3], jacobian[(i + 2) % 3]
+        for j in range(3):
+            right, beyond = (j + 1) % 3, (j + 2) % 3
+            cofactor[i, j] = below[right] * further[beyond] - below[beyond] * further[right]
+    return cofactor, (cofactor[0] * jacobian[0]).sum(axis=0)
+
+
+def determinants(nodes: Floats, points: Floats) -> Floats:
+    """Jacobian determinants (element, point)."""
+    return np.concatenate(
+        [cofactors(gradients(nodes[part], points))[1] for part in chunks(len(nodes))]
+    )
+
+
+def volumes(nodes: Floats) -> Floats:
+    points, weights = quadrature(max(3 * degree_of(nodes.shape[1]) - 3, 1))
+    return np.abs(determinants(nodes, points) @ weights)
+
+
+def chunks(count: int, size: int = 256) -> list[slice]:
+    """Batches of elements whose intermediate arrays stay in the processor's cache."""
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+
+def number_rows(rows: Integers) -> tuple[Integers, Integers]:
+    """Distinct vertex sets along the last axis, sorted, and the number of each row's set."""
+    flat = np.sort(rows.reshape(-1, rows.shape[-1]), axis=1)
+    order = np.lexsort(flat.T[::-1])
+    is_new = np.ones(len(flat), bool)
+    is_new[1:] = (flat[order[1:]] != flat[order[:-1]]).any(axis=1)
+    numbers = np.empty(len(flat), np.int64)
+    numbers[order] = np.cumsum(is_new) - 1
+    return flat[order[is_new]], numbers.reshape(rows.shape[:-1])

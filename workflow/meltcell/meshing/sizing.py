@@ -1,0 +1,110 @@
+"""Element sizes: from the tolerance to a resolution, and from the shape to a size field."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import gmsh
+import numpy as np
+
+from meltcell.geometry.family import Phase, Shape
+from meltcell.meshing.reference import Floats
+from meltcell.meshing.straight import run_gmsh
+
+
+@dataclass(frozen=True)
+class Resolution:
+    angle: float  # radians of a curved surface that one element spans
+    edge_angle: float  # the same along creases and at necks
+    growth: float  # of the size with distance from the interface
+    largest: float
+
+
+def resolution_for(tolerance: float, phase: Phase, shape: Shape) -> Resolution:
+    """A mesh on which degree 4 usually meets the tolerance. The solve job makes sure."""
+    fineness = (tolerance / 1e-3) ** 0.17
+    if phase == "melt":
+        return Resolution(0.85, min(max(0.85 * fineness, 0.5), 1.2), 0.8, 0.35)
+    if np.isfinite(shape.feature_size):
+        # A cusped channel's width is measured from tip to tip, so it is nearer a diameter.
+        angle = min(max(0.45 * fineness, 0.35), 0.65)
+        return Resolution(angle, angle, angle, 0.35)
+    angle = min(max(0.88 * fineness, 0.55), 1.0)
+    return Resolution(angle, angle, 0.8 * angle, 0.4 * angle)
+
+
+class SizeField:
+    """The largest sizes that respect every source and grow no faster than the resolution allows."""
+
+    def __init__(self, resolution: Resolution) -> None:
+        self.resolution = resolution
+        self._points = np.empty((3, 0))
+        self._sizes = np.empty(0)
+
+    def add(self, points: Floats, sizes: Floats | float) -> None:
+        sizes = np.broadcast_to(sizes, len(points))
+        binding = sizes < self.resolution.largest
+        self._points = np.hstack([self._points, points[binding].T])
+        self._sizes = np.append(self._sizes, sizes[binding])
+
+    def at(self, x: float, y: float, z: float) -> float:
+        px, py, pz = self._points
+        distance = np.sqrt((px - x) ** 2 + (py - y) ** 2 + (pz - z) ** 2)
+        # Sources are a size apart, so growth starts half a size away from each.
+        sizes = self._sizes + self.resolution.growth * np.maximum(distance - self._sizes / 2, 0)
+        return float(sizes.min(initial=self.resolution.largest))
+
+
+def size_field(
+    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution
+) -> SizeField:
+    """Sample the curvature of the current gmsh model on a trial surface mesh."""
+    field = SizeField(resolution)
+    widest = resolution.angle * shape.feature_size
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", np.ceil(2 * np.pi / resolution.angle))
+    gmsh.option.setNumber("Mesh.MeshSizeMin", min(1e-3, widest))
+    strips = [surface for surface in interface if phase == "melt" and _is_strip(surface)]
+    sampled = [surface for surface in interface if surface not in strips]
+    gmsh.option.setNumber("Mesh.MeshSizeMax", min(resolution.largest, widest))
+    gmsh.option.setNumber("Mesh.MeshOnlyVisible", 1)
+    gmsh.model.setVisibility(gmsh.model.getEntities(), 0)
+    gmsh.model.setVisibility([(2, surface) for surface in sampled], 1, recursive=True)
+    run_gmsh(2)
+    curves = Counter(gmsh.model.getBoundary([(2, s) for s in interface], False, False))
+    for surface in sampled:
+        for dim, tag in [(2, surface), *gmsh.model.getBoundary([(2, surface)], oriented=False)]:
+            _, points, parameters = gmsh.model.mesh.getNodes(dim, tag, includeBoundary=True)
+            curvature = np.abs(np.nan_to_num(gmsh.model.getCurvature(dim, tag, parameters)))
+            angle = resolution.edge_angle if curves[dim, tag] > 1 else resolution.angle
+            field.add(
+                np.reshape(points, (-1, 3)), np.minimum(angle / curvature.clip(1e-9, 1e4), widest)
+            )
+    gmsh.model.mesh.clear()
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", resolution.largest)
+    gmsh.option.setNumber("Mesh.MeshOnlyVisible", 0)
+
+    for point, width in shape.necks:
+        field.add(np.array([point]), resolution.edge_angle * max(width, 1e-4))
+    _grade_toward_short_curves(
+        field, gmsh.model.getBoundary([(2, s) for s in strips], oriented=False)
+    )
+    return field
+
+
+def _is_strip(surface: int) -> bool:
+    """A cylinder's sector that one element can span, however long that element is."""
+    low, high = gmsh.model.getParametrizationBounds(2, surface)
+    return gmsh.model.getType(2, surface) == "Cylinder" and high[0] - low[0] < 0.8
+
+
+def _grade_toward_short_curves(field: SizeField, but: list[tuple[int, int]]) -> None:
+    """A curve much shorter than its elements would leave needles around it."""
+    sources = []
+    for _, curve in gmsh.model.getEntities(1):
+        length = gmsh.model.occ.getMass(1, curve)
+        if length > 0 and (1, curve) not in but:
+            centre = gmsh.model.occ.getCenterOfMass(1, curve)
+            sources.append((centre, max(3 * length, field.at(*centre) / 8)))
+    for centre, size in sources:
+        field.add(np.array([centre]), size)
