@@ -1,0 +1,139 @@
+"""How the solver converges, fails, and behaves on several ranks."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import meltcell
+from meltcell.campaign.settings import MeshSettings, SolveSettings
+from meltcell.cells.averages import average
+from meltcell.cells.errors import SolveError
+from meltcell.cells.fields import Fields
+from meltcell.cells.problems import problems_of
+from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.reference import EDGES, quadrature
+from meltcell.meshing.refinement import split_edges
+from solving import cell, fields_on, solved, within_bars
+
+GRAINS, PERMEABILITY = cell("grains", sphere_radius=0.3), 0.0445014
+SPHERES, MEAN_PRESSURE = cell("spheres", sphere_radius=0.2), 39.09896
+WORKFLOW = Path(meltcell.__file__).parents[1]
+
+
+def errors_by_degree(mesh, degrees):
+    from mpi4py import MPI
+
+    from meltcell.cells.ladder import Effort, climb
+
+    rungs = climb(mesh, problems_of("melt", True), SolveSettings(1e-7), MPI.COMM_SELF, Effort())
+    return np.array([abs(8 * rung.scales[0] / PERMEABILITY - 1) for rung in islice(rungs, degrees)])
+
+
+def test_curved_elements_converge_at_twice_their_degree():
+    meshes = [mesh_phase(GRAINS, "melt", MeshSettings())]
+    for _ in range(2):
+        meshes.append(split_edges(meshes[-1], meshes[-1].cells[:, EDGES].reshape(-1, 2)))
+    by_degree = errors_by_degree(meshes[0], 3)
+    assert (by_degree[1:] < by_degree[:-1] / 10).all()
+    # The first mesh, of 200 elements, is too coarse to show a rate.
+    rates = np.log2(errors_by_degree(meshes[1], 2) / errors_by_degree(meshes[2], 2))
+    assert (rates > [3.5, 5]).all()
+
+
+def test_the_papers_method_converges_at_second_order_from_above():
+    errors = []
+    for size in (0.125, 0.0625):
+        mesh = mesh_phase(SPHERES, "solid", MeshSettings(method="paper", mesh_size=size))
+        result = average(fields_on(mesh, method="paper"))
+        errors.append(result["values"]["mean_pressure"] - MEAN_PRESSURE)
+        assert (mesh.order, result["cost"]["degree"], result["converged"]) == (1, 2, False)
+        assert 0 < errors[-1] < result["errors"]["mean_pressure"]
+    assert 1.3 < np.log2(errors[0] / errors[1]) < 2.5
+
+
+def test_a_missed_tolerance_is_marked_and_its_bar_still_holds():
+    result = solved(SPHERES, "solid", 1e-6, max_unknowns=12_000)
+    assert not result["converged"]
+    assert result["cost"]["unknowns"] <= 12_000
+    assert "max_unknowns is 12000" in result["notes"][-1]
+    error = abs(result["values"]["mean_pressure"] - MEAN_PRESSURE)
+    assert 1e-6 * MEAN_PRESSURE < error < result["errors"]["mean_pressure"]
+
+
+def test_gmres_that_stops_short_fails_the_solve():
+    with pytest.raises(SolveError, match="did not converge on permeability_1"):
+        solved(GRAINS, "melt", petsc_options={"ksp_max_it": "2"})
+
+
+def test_a_loose_residual_shows_in_the_error_bar():
+    result = solved(GRAINS, "melt", petsc_options={"ksp_rtol": "0.3"})
+    assert not result["converged"]
+    assert abs(result["values"]["permeability"] - PERMEABILITY) < result["errors"]["permeability"]
+
+
+def test_petsc_options_reach_the_amg_and_a_misspelt_one_is_reported():
+    result = solved(GRAINS, "melt", petsc_options={"pc_type": "cholesky", "pc_gamg_treshold": "1"})
+    assert result["values"]["permeability"] == pytest.approx(PERMEABILITY, rel=1e-3)
+    assert result["notes"] == ["PETSc did not use the option pc_gamg_treshold"]
+
+
+def test_boomeramg_solves_or_says_why_not():
+    from petsc4py import PETSc
+
+    if PETSc.Sys.hasExternalPackage("hypre"):
+        result = solved(GRAINS, "melt", amg="boomeramg")
+        assert result["values"]["permeability"] == pytest.approx(PERMEABILITY, rel=1e-3)
+    else:
+        with pytest.raises(SolveError, match="without hypre"):
+            solved(GRAINS, "melt", amg="boomeramg")
+
+
+def test_stored_fields_give_the_same_averages_and_the_papers_pressure(tmp_path):
+    fields = fields_on(mesh_phase(GRAINS, "melt", MeshSettings()))
+    fields.save(tmp_path / "fields")
+    stored = Fields.load(tmp_path / "fields")
+    before, after = (average(each)["values"]["permeability"] for each in (fields, stored))
+    assert after == pytest.approx(before, rel=1e-9)
+
+    points, weights = quadrature(4)
+    velocity, pressure = stored.sample("permeability_1", np.vstack([points, np.eye(3)]))
+    mean = 6 * velocity[:, : len(weights), 0] @ weights
+    assert 8 * mean @ stored.mesh.volumes() == pytest.approx(PERMEABILITY, rel=0.01)
+    on_far_face = stored.mesh.points(np.eye(3))[:, :, 0] > 0.5 - 1e-9
+    assert np.abs(pressure[:, -3:][on_far_face]).max() < 0.05 * np.abs(pressure).max()
+
+
+def on_ranks(mesh, ranks, folder):
+    mesh.save(folder / "mesh")
+    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    script = [sys.executable, WORKFLOW / "scripts" / "solve.py", str(ranks)]
+    files = [json.dumps({"tolerance": 1e-2}), folder / "mesh", folder / "fields"]
+    # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
+    environment = {**os.environ, "PYTHONPATH": str(WORKFLOW)}
+    subprocess.run(
+        [launcher, "-n", str(ranks), *script, *files], check=True, env=environment, timeout=300
+    )
+    return average(Fields.load(folder / "fields"))
+
+
+@pytest.mark.parametrize(
+    ("phase", "tensor"), [("melt", "permeability_tensor"), ("solid", "viscosity_tensor")]
+)
+@pytest.mark.parametrize(("whole_cell", "ranks"), [(False, 2), (True, 2), (True, 3)])
+def test_any_number_of_ranks_gives_the_same_tensor(phase, tensor, whole_cell, ranks, tmp_path):
+    mesh = mesh_phase(
+        cell("tubes", tube_radius=0.3), phase, MeshSettings(1e-2, whole_cell=whole_cell)
+    )
+    serial, parallel = average(fields_on(mesh, 1e-2)), on_ranks(mesh, ranks, tmp_path)
+    assert parallel["cost"]["ranks"] == ranks
+    assert within_bars(serial, parallel, tensor)
+    # Far closer than the bars: only where GMRES stopped differs.
+    expected = np.array(serial["values"][tensor])
+    assert np.abs(parallel["values"][tensor] - expected).max() < 5e-4 * expected.max()

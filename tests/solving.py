@@ -1,0 +1,66 @@
+"""Real meshes and solves for the tests, and CAD files to try them on."""
+
+import csv
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from meltcell.campaign.settings import MeshSettings, SolveSettings
+from meltcell.cells.averages import average
+from meltcell.geometry import make_geometry
+from meltcell.meshing.mesher import mesh_phase
+
+
+def cell(family, **values):
+    return make_geometry(family, values)
+
+
+def fields_on(mesh, tolerance=1e-3, **settings):
+    from mpi4py import MPI
+
+    from meltcell.cells.solve import solve_phase
+
+    return solve_phase(mesh, SolveSettings(tolerance, **settings), MPI.COMM_SELF)
+
+
+def solved(geometry, phase, tolerance=1e-3, whole_cell=False, **settings):
+    mesh = mesh_phase(geometry, phase, MeshSettings(tolerance, whole_cell=whole_cell))
+    return average(fields_on(mesh, tolerance, **settings))
+
+
+def within_bars(one, other, name, turn=None):
+    """Whether two results differ by no more than their error bars, after turning the first."""
+    value, error = np.array(one["values"][name]), np.array(one["errors"][name])
+    if turn is not None:
+        value, error = turn @ value @ turn.T, abs(turn) @ error @ abs(turn).T
+    gap = np.abs(value - other["values"][name])
+    return (gap <= error + other["errors"][name] + 1e-12 * np.abs(value).max()).all()
+
+
+def reference_cells():
+    """(geometry, phase) -> {quantity: (value, relative uncertainty)}"""
+    cells = {}
+    with open(Path(__file__).parent / "reference" / "cells.csv") as file:
+        for row in csv.DictReader(file):
+            given = tuple(
+                (k, row[k]) for k in ("lattice", "sphere_radius", "tube_radius") if row[k]
+            )
+            phase = "melt" if row["quantity"] == "permeability" else "solid"
+            quantities = cells.setdefault((row["family"], given, phase), {})
+            quantities[row["quantity"]] = float(row["value"]), float(row["uncertainty"])
+    return [(cell(f, **dict(given)), phase, found) for (f, given, phase), found in cells.items()]
+
+
+def write_body(path, draw):
+    """Write what `draw(occ)` adds to a STEP or BREP file."""
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
+        draw(gmsh.model.occ)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return str(path)

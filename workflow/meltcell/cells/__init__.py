@@ -1,0 +1,1 @@
+"""The cell problems, one Stokes solver, and the averages of its fields."""

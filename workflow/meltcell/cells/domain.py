@@ -1,0 +1,183 @@
+"""A mesh spread over the ranks, and continuous Lagrange spaces on it."""
+
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI  # isort: skip
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from petsc4py import PETSc
+
+from meltcell.cells.problems import CellProblem
+from meltcell.meshing import connectivity, layers, reference
+from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.reference import FACETS, Flags, Floats, Integers
+
+# Columns of Domain.boundary after the three mirror axes.
+INTERFACE = 3
+
+
+class Domain:
+    """`elements` are this rank's rows of the mesh, which every rank holds whole."""
+
+    def __init__(self, mesh: Mesh, comm: MPI.Intracomm) -> None:
+        self.mesh, self.comm = mesh, comm
+        topology = _distribute(mesh.cells, comm)
+        self.elements = np.array(topology.original_cell_index)
+        self.nodes = mesh.nodes[self.elements]
+
+        # Geometry is given element by element, so a periodic topology needs no constraints.
+        count = self.nodes.shape[0] * self.nodes.shape[1]
+        geometry = dolfinx.mesh.create_geometry(
+            dolfinx.common.IndexMap(comm, count),
+            np.arange(count, dtype=np.int32).reshape(self.nodes.shape[:2]),
+            dolfinx.fem.coordinate_element(reference.lagrange(mesh.order)),  # type: ignore[call-arg]
+            self.nodes.reshape(-1, 3),
+            np.arange(count, dtype=np.int64),
+        )
+        self.dolfinx_mesh = dolfinx.mesh.Mesh(
+            dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object),
+            ufl.Mesh(_element(mesh.order, (3,))),
+        )
+        boundary = np.zeros((len(mesh), 4, 4), bool)
+        boundary[:, :, :3] = mesh.mirror_facets()
+        boundary[(*mesh.interface_facets(), INTERFACE)] = True
+        self.boundary = boundary[self.elements]
+        self._spaces: dict[tuple[int, int], Space] = {}
+
+    def space(self, degree: int, components: int = 1) -> "Space":
+        if (degree, components) not in self._spaces:
+            self._spaces[degree, components] = Space(self, degree, components)
+        return self._spaces[degree, components]
+
+    @cached_property
+    def pieces(self) -> tuple[Integers, int]:
+        """The connected piece of each local element, and how many pieces there are."""
+        labels, periods = connectivity.pieces(self.mesh)
+        return labels[self.elements], len(periods)
+
+    @cached_property
+    def at_reentrant_edge(self) -> Flags:
+        sharp = layers.reentrant_vertices(self.mesh)
+        return np.isin(self.mesh.cells[self.elements], sharp).any(axis=1)
+
+    def conditions_of(self, problem: CellProblem) -> tuple[int, ...]:
+        """Equal for problems whose fixed unknowns are the same."""
+        return problem.odd_axes if self.mesh.octant else ()
+
+    def total(self, local: Floats) -> Floats:
+        return self.comm.allreduce(local)
+
+
+class Space:
+    """Arrays over a space hold the owned nodes, with the components of a node side by side."""
+
+    def __init__(self, domain: Domain, degree: int, components: int) -> None:
+        self.domain, self.degree, self.components = domain, degree, components
+        shape = (components,) if components > 1 else None
+        self.functions = dolfinx.fem.functionspace(domain.dolfinx_mesh, _element(degree, shape))
+        self.index_map = self.functions.dofmap.index_map
+        self.cell_nodes = self.functions.dofmap.list
+        self.owned = self.index_map.size_local
+        self.size = self.owned * components
+        self.global_size = self.index_map.size_global * components
+
+    def by_element(self, values: Floats) -> Floats:
+        """Values (element, node, component), fetching those that other ranks own."""
+        ghosted = dolfinx.la.vector(self.index_map, self.components)
+        ghosted.array[: self.size] = values
+        ghosted.scatter_forward()
+        return ghosted.array.reshape(-1, self.components)[self.cell_nodes]
+
+    def from_elements(self, values: np.ndarray) -> np.ndarray:
+        """Owned nodes' values (node, ...) from any one element's (element, node, ...)."""
+        return values[self._first_seen]
+
+    def points(self) -> Floats:
+        at = reference.basis(self.domain.mesh.order, reference.nodes_of(self.degree))
+        return self.from_elements(at @ self.domain.nodes)
+
+    def pieces(self) -> Integers:
+        """The connected piece of each owned node."""
+        return self.domain.pieces[0][self._first_seen[0]]
+
+    @cached_property
+    def global_cell_nodes(self) -> Integers:
+        numbers = np.append(np.arange(*self.index_map.local_range), self.index_map.ghosts)
+        return numbers[self.cell_nodes]
+
+    @cached_property
+    def on_boundary(self) -> Flags:
+        """(node, part): on a mirror plane across each axis, and on the interface."""
+        barycentric = reference.basis(1, reference.nodes_of(self.degree))
+        marks = dolfinx.la.vector(self.index_map, 4)
+        for facet in range(len(FACETS)):
+            element, part = np.nonzero(self.domain.boundary[:, facet])
+            nodes = self.cell_nodes[element][:, np.abs(barycentric[:, facet]) < 1e-12]
+            marks.array[4 * nodes + part[:, None]] = 1
+        # A rank may own a boundary node without holding any of its boundary facets.
+        marks.scatter_reverse(dolfinx.la.InsertMode.add)
+        return marks.array[: 4 * self.owned].reshape(-1, 4) > 0
+
+    def fixed(self, problem: CellProblem) -> Flags:
+        """Velocity unknowns that no slip or the symmetry conditions hold at zero."""
+        fixed = np.zeros((self.owned, 3), bool)
+        if self.domain.mesh.phase == "melt":
+            fixed |= self.on_boundary[:, [INTERFACE]]
+        for axis in range(3):
+            changes_sign = (np.arange(3) == axis) == (problem.parity(axis) > 0)
+            fixed |= self.on_boundary[:, [axis]] & changes_sign
+        return fixed.ravel()
+
+    def interpolation_from(self, coarse: "Space") -> PETSc.Mat:
+        """The embedding of a space of lower degree."""
+        element, node = self._first_seen
+        weights = reference.basis(coarse.degree, reference.nodes_of(self.degree))[node]
+        kept = np.abs(weights) > 1e-12
+        starts = np.append(0, np.cumsum(kept.sum(axis=1)))
+        rows = (starts, coarse.global_cell_nodes[element][kept], weights[kept])
+        return componentwise(rows, self, coarse)
+
+    @cached_property
+    def _first_seen(self) -> tuple[Integers, Integers]:
+        place = np.zeros(self.owned + self.index_map.num_ghosts, np.int64)
+        place[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
+        return np.divmod(place[: self.owned], self.cell_nodes.shape[1])
+
+
+def componentwise(csr: tuple[np.ndarray, ...], rows: Space, columns: Space) -> PETSc.Mat:
+    """The matrix that applies scalar rows to each component alike, without storing zeros."""
+    from scipy.sparse import csr_array
+
+    starts, indices, values = csr
+    size = rows.components
+    scalar = csr_array((values, indices, starts), (rows.owned, columns.index_map.size_global))
+    scalar.sort_indices()
+    repeated = scalar[np.repeat(np.arange(rows.owned), size)]
+    shifts = np.repeat(
+        np.tile(np.arange(size, dtype=PETSc.IntType), rows.owned), np.diff(repeated.indptr)
+    )
+    return PETSc.Mat().createAIJ(
+        ((rows.size, rows.global_size), (columns.size, columns.global_size)),
+        bsize=size,
+        csr=(
+            repeated.indptr.astype(PETSc.IntType, copy=False),
+            (size * repeated.indices + shifts).astype(PETSc.IntType, copy=False),
+            repeated.data,
+        ),
+        comm=rows.domain.comm,
+    )
+
+
+def _element(degree: int, shape: tuple[int] | None) -> Any:
+    return basix.ufl.element("Lagrange", reference.CELL, degree, reference.VARIANT, shape=shape)
+
+
+def _distribute(cells: Integers, comm: MPI.Intracomm) -> dolfinx.mesh.Topology:
+    """Partition the connectivity alone; the coordinates passed here are never used."""
+    mine = cells if comm.rank == 0 else cells[:0]
+    points = np.zeros((cells.max() + 1 if comm.rank == 0 else 0, 3))
+    return dolfinx.mesh.create_mesh(comm, mine, _element(1, (3,)), points).topology

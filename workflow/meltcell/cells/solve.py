@@ -1,0 +1,129 @@
+"""The solve job: raise the degree, or refine the mesh, until the error bars meet the tolerance."""
+
+import resource
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from mpi4py import MPI  # isort: skip
+
+import numpy as np
+from petsc4py import PETSc
+
+from meltcell.campaign.settings import SolveSettings
+from meltcell.cells import strategy
+from meltcell.cells.fields import NO_COST, Fields
+from meltcell.cells.integration import Flow
+from meltcell.cells.ladder import Effort, Rung, climb
+from meltcell.cells.problems import CellProblem, problems_of
+from meltcell.meshing import adapting, reference
+from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.reference import EDGES, FACETS, Floats
+
+MOST_REFINEMENTS = 10
+
+
+def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fields | None:
+    """Every rank passes the whole mesh; rank 0 gets the fields."""
+    started, effort = time.perf_counter(), Effort()
+    cost = NO_COST | {"ranks": comm.size, "mesh_seconds": mesh.info["mesh_seconds"]}
+    directions = np.array(mesh.info["directions"])
+    problems = [
+        problem
+        for problem in problems_of(mesh.phase, mesh.octant)
+        if len(mesh) and (mesh.phase == "solid" or (directions @ problem.force).any())
+    ]
+    flows, errors, converged = {}, {}, True
+    notes: list[str] = []
+    if problems:
+        with _petsc_options(settings.petsc_options, notes):
+            mesh, rung, obstacle = _converge(mesh, problems, settings, comm, effort)
+        for problem, flow, estimate in zip(problems, rung.flows, rung.estimates, strict=True):
+            flows[problem.name] = Flow(*(_gathered(part, rung, comm) for part in flow))
+            errors[problem.name] = mesh.copies * estimate.total
+        if obstacle:
+            converged, worst = False, rung.error
+            notes.append(f"the {mesh.phase} reached {worst:.1e}, not the tolerance: {obstacle}")
+        cost |= {"unknowns": rung.unknowns, "elements": len(mesh), "degree": rung.degree}
+    cost |= {
+        "iterations": effort.iterations,
+        "assemble_seconds": float(effort.seconds["assemble"]),
+        "solve_seconds": float(effort.seconds["solve"]),
+        "seconds": mesh.info["mesh_seconds"] + time.perf_counter() - started,
+        "peak_memory_mb": comm.allreduce(_peak_memory_mb()),
+    }
+    return Fields(mesh, flows, errors, converged, cost, notes) if comm.rank == 0 else None
+
+
+def unknowns_at(mesh: Mesh, degree: int) -> int:
+    edges, faces = (len(reference.number_rows(mesh.cells[:, of])[0]) for of in (EDGES, FACETS))
+
+    def nodes(p: int) -> int:
+        inside = (p - 1) * (p - 2) * (3 * faces + (p - 3) * len(mesh)) // 6
+        return int(mesh.cells.max()) + 1 + (p - 1) * edges + inside
+
+    return 3 * nodes(degree) + nodes(degree - 1)
+
+
+def _converge(
+    mesh: Mesh,
+    problems: list[CellProblem],
+    settings: SolveSettings,
+    comm: MPI.Intracomm,
+    effort: Effort,
+) -> tuple[Mesh, Rung, str | None]:
+    """The last mesh and solutions, and what kept them from the tolerance if anything did."""
+    refinements = 0
+    while True:
+        for rung in climb(mesh, problems, settings, comm, effort):
+            if comm.rank == 0:
+                size = f"{len(mesh)} elements of degree {rung.degree}, {rung.unknowns} unknowns"
+                print(f"{mesh.phase}: {size}, error {rung.error:.1e}", file=sys.stderr, flush=True)
+            if rung.error <= settings.tolerance:
+                return mesh, rung, None
+            if obstacle := strategy.obstacle(rung, settings):
+                return mesh, rung, obstacle
+            fits = unknowns_at(mesh, rung.degree + 1) <= settings.max_unknowns
+            if fits and strategy.prefers_higher_degree(rung, settings.tolerance, refinements > 0):
+                continue
+            if refinements == MOST_REFINEMENTS:
+                return mesh, rung, f"{MOST_REFINEMENTS} refinements were not enough"
+            with effort.timing("solve"):
+                local = strategy.errors_to_refine(rung, settings.tolerance, fits)
+                errors = comm.bcast(_gathered(local, rung, comm))
+                roughness = comm.bcast(_gathered(strategy.roughness(rung), rung, comm))
+                finer = adapting.refine(mesh, errors[:, 0], errors[:, 1], roughness)
+            if len(finer) > len(mesh) and unknowns_at(finer, rung.degree) <= settings.max_unknowns:
+                mesh, refinements = finer, refinements + 1
+                break
+            if not fits or rung.degree == strategy.HIGHEST_DEGREE:
+                return mesh, rung, f"max_unknowns is {settings.max_unknowns}"
+
+
+def _gathered(local: Floats, rung: Rung, comm: MPI.Intracomm) -> Floats:
+    """Rows in the mesh's own order on rank 0; nothing on the other ranks."""
+    parts, elements = comm.gather(local), comm.gather(rung.elements)
+    if parts is None or elements is None:
+        return local[:0]
+    return np.concatenate(parts)[np.argsort(np.concatenate(elements))]
+
+
+@contextmanager
+def _petsc_options(given: Mapping[str, str], notes: list[str]) -> Iterator[None]:
+    options = PETSc.Options()
+    for name, value in given.items():
+        options[name] = value or None
+    try:
+        yield
+        notes += [
+            f"PETSc did not use the option {name}" for name in given if not options.used(name)
+        ]
+    finally:
+        for name in given:
+            del options[name]
+
+
+def _peak_memory_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)

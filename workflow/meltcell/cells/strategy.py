@@ -1,0 +1,68 @@
+"""What to do about a missed tolerance: raise the degree, refine the mesh, or give up."""
+
+import numpy as np
+
+from meltcell.campaign.settings import SolveSettings
+from meltcell.cells.ladder import Rung
+from meltcell.meshing import reference
+from meltcell.meshing.reference import Floats
+
+# Meshes are sized for the usual degree. Beyond the highest, matrices cost too much memory.
+USUAL_DEGREE = 4
+HIGHEST_DEGREE = 5
+
+
+def obstacle(rung: Rung, settings: SolveSettings) -> str | None:
+    """Why no further work would help, if that is so."""
+    if settings.method == "paper":
+        return "the paper's method keeps its mesh and degree"
+    for estimate, scale in zip(rung.estimates, rung.scales, strict=True):
+        incurable = estimate.geometry + estimate.iteration
+        if incurable > max(0.9 * settings.tolerance * scale, 0.7 * estimate.total):
+            cause = "shape" if estimate.geometry > estimate.iteration else "linear solver"
+            return f"the {cause} is not accurate enough"
+    return None
+
+
+def prefers_higher_degree(rung: Rung, tolerance: float, refined: bool) -> bool:
+    """A degree gains a factor of ten or more where the flow is smooth, but two at an edge."""
+    if rung.degree in (2, HIGHEST_DEGREE):
+        return rung.degree == 2
+    bulk, edges = _by_zone(rung, tolerance, degrees_on=0)
+    next_bulk, next_edges = _by_zone(rung, tolerance, degrees_on=1)
+    if rung.degree < USUAL_DEGREE:
+        return refined or next_edges < 0.6
+    return edges < bulk and next_bulk + next_edges < 0.8 and next_bulk < 0.2 * bulk
+
+
+def errors_to_refine(rung: Rung, tolerance: float, may_raise: bool) -> Floats:
+    """(local element, 2): errors at re-entrant edges and elsewhere, in units of the tolerance.
+
+    Below the usual degree only the edges are refined, since the next degree may cure the rest.
+    """
+    early = may_raise and rung.degree < USUAL_DEGREE
+    errors = [
+        estimate.by_element * ([0, estimate.contraction[1] ** 0.5] if early else 1) / scale
+        for estimate, scale in zip(rung.estimates, rung.scales, strict=True)
+    ]
+    return np.max(errors, axis=0)[:, ::-1] / tolerance
+
+
+def roughness(rung: Rung) -> Floats:
+    """(local element, edge): the size of the velocities' highest mode along each edge."""
+    along = np.linspace(0, 1, rung.degree + 1)
+    points = np.column_stack([1 - along, along]) @ reference.VERTICES[reference.EDGES]
+    table = reference.basis(rung.degree, points.reshape(-1, 3)).reshape(6, len(along), -1)
+    highest = np.diff(table, rung.degree, axis=1)[:, 0]
+    squares = [((highest @ flow.velocity) ** 2).sum(axis=2) for flow in rung.flows]
+    return np.sqrt(np.tensordot(1 / rung.scales, squares, 1))
+
+
+def _by_zone(rung: Rung, tolerance: float, degrees_on: int) -> Floats:
+    """The worst problem's errors away from edges and at them, forecast so many degrees on."""
+    # At an edge the contraction worsens with each degree.
+    errors = [
+        e.discretisation * e.contraction ** (degrees_on * np.array([1, 0.6]))
+        for e in rung.estimates
+    ]
+    return (np.array(errors) / rung.scales[:, None]).max(axis=0) / tolerance
