@@ -1,0 +1,1 @@
+"""Effective properties, the dataset, fits, closures and figures."""

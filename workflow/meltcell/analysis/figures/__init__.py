@@ -1,0 +1,1 @@
+"""The report's figures. Each module yields those that suit the cells at hand."""

@@ -1,0 +1,73 @@
+"""Least-squares power laws with 95% intervals: fits.csv."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from statsmodels.regression.linear_model import OLS
+
+from meltcell.analysis.dataset import write_table
+from meltcell.analysis.regressions import Regression, explain_left_out, regressions_of
+from meltcell.analysis.series import relative_error, scalars, split_into_series
+from meltcell.analysis.terminal import campaign_summary
+from meltcell.analysis.variables import FORMAT_VERSION
+
+COLUMNS = (
+    *("family", "quantity", "model", "term", "estimate", "ci_low", "ci_high", "numerical_error"),
+    *("cells", "unconverged_cells", "porosity_min", "porosity_max", "largest_misfit"),
+    *("series", "melt"),
+)
+
+
+@dataclass(frozen=True)
+class Fits:
+    table: pd.DataFrame
+    left_out: list[str]
+
+
+def fit_campaign(dataset: xr.Dataset) -> Fits:
+    every_series = split_into_series(scalars(dataset))
+    regressions = [each for series in every_series for each in regressions_of(series)]
+    rows = [row for each in regressions if not each.obstacle for row in coefficients(each)]
+    fixed = dict.fromkeys(name for series in every_series for name in series.fixed)
+    table = pd.DataFrame(rows, columns=[*COLUMNS, *fixed])
+    return Fits(table.assign(format_version=FORMAT_VERSION), explain_left_out(regressions))
+
+
+def coefficients(regression: Regression) -> list[dict[str, Any]]:
+    """One row a term. Unweighted, as in the paper: the misfit is the law's, not the cells'."""
+    cells, series = regression.cells, regression.series
+    fit = OLS(regression.response, regression.design).fit()
+    # The furthest that a coefficient can move while every cell stays within its error bar.
+    log_errors = -np.log1p(-relative_error(cells, [regression.quantity]).to_numpy())
+    numerical_errors = np.abs(np.linalg.pinv(regression.design)) @ log_errors
+    shared = {
+        "family": series.family,
+        "quantity": regression.quantity,
+        "model": regression.model,
+        "cells": len(cells),
+        "unconverged_cells": int((~cells["converged"]).sum()),
+        "porosity_min": float(cells["porosity"].min()),
+        "porosity_max": float(cells["porosity"].max()),
+        "largest_misfit": float(np.abs(np.expm1(-fit.resid)).max()),
+        "series": series.label,
+        "melt": series.melt,
+        **series.fixed,
+    }
+    columns = np.column_stack([fit.params, fit.conf_int(alpha=0.05), numerical_errors])
+    names = ("estimate", "ci_low", "ci_high", "numerical_error")
+    return [
+        {"term": term, **dict(zip(names, numbers.tolist(), strict=True)), **shared}
+        for term, numbers in zip(regression.terms, columns, strict=True)
+    ]
+
+
+def write_fits(fits: Fits, path: str | PathLike[str]) -> None:
+    write_table(fits.table, path)
+
+
+def summary(dataset: xr.Dataset, fits: Fits) -> str:
+    return campaign_summary(dataset, fits.table, fits.left_out)

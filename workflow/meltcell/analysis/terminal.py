@@ -1,0 +1,106 @@
+"""What a run prints when it ends: the main fits, and everything that went wrong."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from meltcell.analysis.dataset import failures_of
+from meltcell.analysis.ensembles import one_of_each_ensemble
+from meltcell.analysis.series import relative_error, scalars
+
+SYMBOLS = {
+    "porosity": "phi",
+    "solid_fraction": "(1-phi)",
+    "effective_porosity": "phi_eff",
+    "tube_radius": "b",
+}
+MAIN_QUANTITIES = ("permeability", "mean_pressure", "bulk_viscosity", "compaction_length")
+LONGEST_LIST = 12
+
+
+def campaign_summary(dataset: xr.Dataset, fits: pd.DataFrame, left_out: list[str]) -> str:
+    cells = scalars(dataset)
+    failures = [
+        f"{each['name']} ({each['stage']}): {each['reason']}; log: {each['log']}"
+        for each in failures_of(dataset)
+    ]
+    missed = [f"{name}: {why}" for name, why in shortfalls(cells).items()]
+    lines = [headline(dataset)]
+    lines += _main_fits(fits)
+    lines += _section("Ensembles (mean ± standard deviation):", _ensembles(cells))
+    lines += _section("Fits left out:", left_out)
+    lines += _section("NOT CONVERGED (marked in the column `converged`):", missed)
+    lines += _section("FAILED:", failures)
+    return "\n".join(lines)
+
+
+def headline(dataset: xr.Dataset) -> str:
+    count, converged = dataset.sizes["cell"], int(dataset["converged"].sum())
+    status = f"{count} cell{'s' * (count != 1)}, of which {converged} met the tolerance."
+    return f"PARTIAL results: {status}" if dataset.attrs["partial"] else status
+
+
+def shortfalls(cells: pd.DataFrame) -> dict[str, str]:
+    """Why each cell that is not converged is not."""
+    missed = cells[~cells["converged"]]
+    reasons = {}
+    for (name, cell), error in zip(missed.iterrows(), relative_error(missed), strict=True):
+        reason = f"estimated error {error:.1e} at tolerance {cell['tolerance']:g}"
+        parts = [reason] if pd.notna(cell["compaction_length"]) else []
+        reasons[str(name)] = "; ".join(filter(None, [*parts, cell["notes"]]))
+    return reasons
+
+
+def _formula(rows: pd.DataFrame) -> str:
+    """One fit, from its rows of fits.csv."""
+    factors = []
+    for row in rows.to_dict("records"):
+        number = f"({row['estimate']:.3f} ± {row['ci_high'] - row['estimate']:.3f})"
+        is_prefactor = row["term"] == "log_prefactor"
+        factors.append(f"exp{number}" if is_prefactor else f"{SYMBOLS[row['term']]}^{number}")
+    return " ".join(factors)
+
+
+def _main_fits(fits: pd.DataFrame) -> list[str]:
+    lines = []
+    for label, of_series in fits.groupby("series", sort=False):
+        lines.append(f"  {label}")
+        for quantity in MAIN_QUANTITIES:
+            laws = of_series[of_series["quantity"] == quantity].groupby("model", sort=False)
+            if len(laws):
+                rows = max((rows for _, rows in laws), key=len)
+                missed = rows["unconverged_cells"].iloc[0]
+                caveat = f"  [uses {missed} unconverged]" if missed else ""
+                lines.append(f"    {quantity:<17} = {_formula(rows)}{caveat}")
+    return ["", "Main fits, with 95% intervals (phi is porosity):", *lines] if lines else []
+
+
+def seeds(member: Mapping[Any, Any]) -> str:
+    missed = member["ensemble_unconverged"]
+    return f"{member['ensemble_size']} seeds" + (f" ({missed} unconverged)" if missed else "")
+
+
+def _ensembles(cells: pd.DataFrame) -> list[str]:
+    return [
+        f"{cell['ensemble']}, {seeds(cell)}: "
+        + ", ".join(
+            f"{name} {cell[f'{name}_ensemble_mean']:.3g} ± {cell[f'{name}_ensemble_std']:.2g}"
+            for name in ("permeability", "bulk_viscosity", "shear_viscosity")
+        )
+        for cell in one_of_each_ensemble(cells).to_dict("records")
+    ]
+
+
+def _section(title: str, items: list[str]) -> list[str]:
+    if not items:
+        return []
+    shown = items[:LONGEST_LIST]
+    if len(items) > len(shown):
+        shown.append(f"and {len(items) - len(shown)} more, which report.html lists")
+    wrapper = textwrap.TextWrapper(
+        100, "  ", "      ", break_long_words=False, break_on_hyphens=False
+    )
+    return ["", title, *map(wrapper.fill, shown)]

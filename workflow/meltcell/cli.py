@@ -1,0 +1,146 @@
+"""The `meltcell` command."""
+
+import argparse
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+
+from meltcell.analysis.commands import add_commands
+from meltcell.campaign import driver, progress
+from meltcell.campaign.campaign import FINAL_STAGES, Campaign, read_campaign
+from meltcell.campaign.errors import InputError
+from meltcell.campaign.layout import SCRIPTS
+from meltcell.campaign.plan import describe
+from meltcell.campaign.scaffold import create_campaign_folder
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return arguments.func(arguments) or 0
+    except BrokenPipeError:  # `meltcell plan | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        print(f"meltcell: {error}", file=sys.stderr)
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="meltcell", description="Plan and tend campaigns, and use their results."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    campaign = argparse.ArgumentParser(add_help=False)
+    campaign.add_argument(
+        "--configfile",
+        "--configfiles",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="as snakemake's",
+    )
+    campaign.add_argument(
+        "--config", "-C", nargs="+", default=[], metavar="KEY=VALUE", help="as snakemake's"
+    )
+
+    command = commands.add_parser("init", help="make a campaign folder")
+    command.add_argument("folder", type=Path, metavar="DIR")
+    command.set_defaults(func=_init)
+
+    command = commands.add_parser(
+        "plan", parents=[campaign], help="list the cells, what is stale, and the estimated cost"
+    )
+    command.add_argument("--summary", action="store_true", help="print the totals only")
+    command.set_defaults(func=_plan)
+
+    command = commands.add_parser(
+        "gather", parents=[campaign], help="write dataset, fits and report from the finished cells"
+    )
+    command.add_argument(
+        "--partial",
+        action="store_true",
+        help="allow unfinished cells, and mark the dataset partial",
+    )
+    command.set_defaults(func=_gather)
+
+    command = commands.add_parser(
+        "drop-fields", parents=[campaign], help="delete averaged fields; nothing becomes stale"
+    )
+    command.add_argument(
+        "--superseded", action="store_true", help="also delete files from earlier settings or code"
+    )
+    command.set_defaults(func=_drop_fields)
+
+    add_commands(commands)
+    return parser
+
+
+def _campaign(arguments: argparse.Namespace) -> Campaign:
+    overrides = {}
+    for item in arguments.config:
+        key, equals, text = item.partition("=")
+        if not equals:
+            raise InputError(f"--config takes KEY=VALUE, not {item!r}")
+        try:
+            overrides[key] = yaml.load(text, yaml.BaseLoader) if text[:1] in "[{" else text
+        except yaml.YAMLError:
+            raise InputError(f"--config: {key} is {text!r}, which is not YAML") from None
+    return read_campaign(arguments.configfile, overrides)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    create_campaign_folder(arguments.folder)
+    print(f"Edit {arguments.folder / 'config/config.yaml'}, then:")
+    print(f"  cd {shlex.quote(str(arguments.folder))}")
+    print("  meltcell plan\n  snakemake        # or: snakemake --profile slurm")
+
+
+def _plan(arguments: argparse.Namespace) -> None:
+    print(describe(_campaign(arguments), list_cells=not arguments.summary), flush=True)
+
+
+def _gather(arguments: argparse.Namespace) -> int:
+    campaign = _campaign(arguments)
+    unfinished = list(progress.failures(campaign))
+    if all(map(progress.stale_stages, campaign.all_tasks)):
+        raise InputError(f"no cell in {campaign.results} is finished")
+    if unfinished and not arguments.partial:
+        count = len({failure["name"] for failure in unfinished})
+        raise InputError(f"{count} cells are unfinished; --partial gathers the others")
+    driver.claim(campaign)
+    # Without stamps, the next run replaces what is written here.
+    for stage in FINAL_STAGES:
+        for stamp in campaign.stamp(stage).parent.glob("*"):
+            stamp.unlink()
+    for stage in FINAL_STAGES:
+        command: list[str | Path] = [
+            sys.executable,
+            SCRIPTS / f"{stage}.py",
+            campaign.snapshot,
+            campaign.keys[stage],
+        ]
+        command += [] if unfinished else [campaign.stamp(stage)]
+        if subprocess.run(command, check=False).returncode:
+            return 1
+    for failure in unfinished:
+        print(f"Unfinished: {failure['name']}, {failure['stage']}, {failure['reason']}")
+    print(f"\n{(campaign.results / 'summary.txt').read_text()}\n{driver.locations(campaign)}")
+    return 0
+
+
+def _drop_fields(arguments: argparse.Namespace) -> None:
+    campaign = _campaign(arguments)
+    files = progress.averaged_fields(campaign)
+    if arguments.superseded and campaign.results.exists():
+        driver.claim(campaign)  # what is superseded here may be what a running campaign needs
+        files += progress.superseded_files(campaign)
+    size = sum(file.stat().st_size for file in files)
+    for file in files:
+        file.unlink()
+    print(f"Deleted {len(files)} files, {size / 1e6:,.1f} MB.")
