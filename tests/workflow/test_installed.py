@@ -1,0 +1,58 @@
+"""The package, away from its checkout."""
+
+import shutil
+import site
+import sys
+from pathlib import Path
+
+import pytest
+
+from workflow.harness import ONE_SPHERE, PROJECT, Workspace
+
+
+def empty_environment(folder):
+    """Sees this environment's libraries but not its meltcell, so nothing is downloaded."""
+    workspace = Workspace(folder.parent)
+    workspace.run(sys.executable, "-m", "venv", "--without-pip", folder)
+    (packages,) = folder.glob("lib/*/site-packages")
+    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    # MPICH's launcher and library are found relative to the interpreter.
+    for path in (*Path(sys.prefix).glob("bin/*"), *Path(sys.prefix).glob("lib/*")):
+        link = folder / path.relative_to(sys.prefix)
+        if not link.exists() and path.name != "meltcell":
+            link.symlink_to(path)
+    return str(folder / "bin/python")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_init_then_snakemake_runs_a_campaign(first_run, fresh, tmp_path, source):
+    python = empty_environment(tmp_path / "environment")
+    pip, offline = [python, "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
+    shutil.copy(PROJECT / ".gitignore", fresh.folder)
+    del fresh.environment["PYTHONPATH"]
+    if source == "wheel":
+        fresh.run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, ".")
+        (package,) = tmp_path.glob("meltcell-*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for command in (["init"], ["add", "."], [*identity, "commit", "--message=Test"]):
+            fresh.run("git", *command)
+        package = f"git+{fresh.folder.as_uri()}"
+    fresh.run(*pip, "install", *offline, "--ignore-installed", package)
+    shutil.rmtree(fresh.folder)
+
+    outside = Workspace(tmp_path, python)
+    outside.meltcell("init", "my campaign")
+    campaign = Workspace(tmp_path / "my campaign", python)
+    where = campaign.run(python, "-c", "import meltcell; print(meltcell.__file__)")
+    assert where.startswith(str(tmp_path / "environment"))
+    campaign.configure(ONE_SPHERE)
+    assert "exists already" in outside.meltcell("init", "my campaign", fails=True)
+    assert "Group job" in campaign.snakemake("--profile", "slurm", "--dry-run")
+
+    assert "Results are in" in campaign.snakemake()
+    expected = float(first_run[0].rows()[1]["mean_pressure"])
+    assert float(campaign.rows()[0]["mean_pressure"]) == pytest.approx(expected, rel=1e-6)
+    # The same code has the same keys, wherever it is installed.
+    (averages,) = campaign.results.glob("cells/*/*/averages-*")
+    assert (first_run[0].results / averages.relative_to(campaign.results)).exists()

@@ -1,0 +1,17 @@
+rule average:
+    """Integrates the stored fields, so that a new average needs no new solve."""
+    input:
+        input_from("solve"),
+    output:
+        output_of("average"),
+    log:
+        log_of("average"),
+    priority: 10**9
+    group:
+        GROUP
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of("average"),
+    shell:
+        '"$python" "$scripts/average.py" {input:q} {output:q} >{log:q} 2>&1'

@@ -1,0 +1,36 @@
+rule gather:
+    """Every cell's averages and effective properties, in one dataset."""
+    input:
+        all_averages,
+    output:
+        dataset=RESULTS / "cells.nc",
+        table=report(RESULTS / "cells.csv", caption="../report/cells.rst", category="Tables"),
+        stamp=CAMPAIGN.stamp("gather"),
+    log:
+        RESULTS / "logs" / "gather.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        key=CAMPAIGN.keys["gather"],
+    shell:
+        '"$python" "$scripts/gather.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'
+
+
+rule fit:
+    """Power laws through the cells, with confidence intervals."""
+    input:
+        results_of("gather"),
+    output:
+        fits=report(RESULTS / "fits.csv", caption="../report/fits.rst", category="Tables"),
+        summary=RESULTS / "summary.txt",
+        stamp=CAMPAIGN.stamp("fit"),
+    log:
+        RESULTS / "logs" / "fit.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        key=CAMPAIGN.keys["fit"],
+    shell:
+        '"$python" "$scripts/fit.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'

@@ -1,0 +1,17 @@
+rule mesh:
+    """One phase of one cell, as a checked curved mesh."""
+    output:
+        output_of("mesh"),
+    log:
+        log_of("mesh"),
+    priority: PRIORITY
+    group:
+        GROUP
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of("mesh"),
+    params:
+        cell=specification("mesh"),
+    shell:
+        '"$python" "$scripts/mesh.py" {params.cell:q} {output:q} >{log:q} 2>&1'

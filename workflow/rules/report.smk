@@ -1,0 +1,62 @@
+rule report:
+    """One self-contained page, and its figures as files."""
+    input:
+        results_of("gather", "fit"),
+    output:
+        page=report(RESULTS / "report.html", caption="../report/report.rst", category="Report"),
+        figures=report(
+            directory(RESULTS / "figures"),
+            patterns=["{name}.png"],
+            caption="../report/figures.rst",
+            category="Figures",
+        ),
+        stamp=CAMPAIGN.stamp("report"),
+    log:
+        RESULTS / "logs" / "report.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        key=CAMPAIGN.keys["report"],
+    shell:
+        '"$python" "$scripts/report.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'
+
+
+rule paraview:
+    """On request: one cell's velocities and pressures, for ParaView."""
+    input:
+        cell_fields,
+    output:
+        directory(CELL / "paraview"),
+    log:
+        CELL / "paraview.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=lambda wildcards: script_digest("paraview"),
+    shell:
+        '"$python" "$scripts/paraview.py" {output:q} {input:q} >{log:q} 2>&1'
+
+
+rule pictures:
+    """On request: pictures of one cell's shape and of slices through its fields."""
+    input:
+        cell_fields,
+    output:
+        report(
+            directory(CELL / "pictures"),
+            patterns=["{name}.png"],
+            caption="../report/pictures.rst",
+            category="Pictures",
+            subcategory="{cell}",
+        ),
+    log:
+        CELL / "pictures.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=lambda wildcards: script_digest("pictures"),
+    shell:
+        '"$python" "$scripts/pictures.py" {output:q} {input:q} >{log:q} 2>&1'

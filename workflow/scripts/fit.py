@@ -1,0 +1,18 @@
+"""fit.py CAMPAIGN_FILE KEY [STAMP]"""
+
+import sys
+
+from meltcell.analysis.dataset import ResultsError, open_results
+from meltcell.analysis.fits import fit_campaign, summary, write_fits
+from meltcell.campaign.campaign import Campaign
+from meltcell.campaign.job import atomic, explain_errors, stamping
+
+explain_errors(ResultsError)
+results = Campaign.load(*sys.argv[1:3]).results
+with stamping(*sys.argv[3:]):
+    dataset = open_results(results / "cells.nc")
+    fits = fit_campaign(dataset)
+    with atomic(results / "fits.csv") as path:
+        write_fits(fits, path)
+    with atomic(results / "summary.txt") as path:
+        path.write_text(summary(dataset, fits).rstrip() + "\n", encoding="utf-8")

@@ -1,0 +1,26 @@
+"""mpiexec -n RANKS solve.py RANKS SETTINGS_JSON MESH_FILE FIELDS_FILE"""
+
+import json
+import sys
+
+from mpi4py import MPI
+
+from meltcell.campaign.job import atomic, explain_errors
+from meltcell.campaign.settings import SolveSettings
+from meltcell.cells.errors import SolveError
+from meltcell.cells.solve import solve_phase
+from meltcell.meshing.mesh import Mesh
+
+comm = MPI.COMM_WORLD
+# The other ranks would wait for a failed one until the job's time is up.
+explain_errors(SolveError, then=lambda: comm.size > 1 and comm.Abort(1))
+ranks, settings, mesh_file, output = sys.argv[1:]
+if comm.size != int(ranks):
+    raise SolveError(
+        f"the solve needs one communicator of {ranks} ranks, but its launcher gave it {comm.size}; "
+        "set jobs.launcher or slurm.launcher to one that suits this MPI library"
+    )
+fields = solve_phase(Mesh.load(mesh_file), SolveSettings(**json.loads(settings)), comm)
+if fields is not None:
+    with atomic(output) as path:
+        fields.save(path)
