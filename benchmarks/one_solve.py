@@ -1,0 +1,32 @@
+"""For speed.py: the solid around a sphere at degrees 2 to 4 on a uniform mesh, on any ranks."""
+
+import json
+import resource
+import sys
+import time
+from itertools import islice
+
+from harness import cell
+from mpi4py import MPI
+
+from meltcell.campaign.settings import MeshSettings, SolveSettings
+from meltcell.cells.ladder import Effort, climb
+from meltcell.cells.problems import problems_of
+from meltcell.meshing.mesher import mesh_phase
+
+comm, effort = MPI.COMM_WORLD, Effort()
+settings = MeshSettings(mesh_size=float(sys.argv[1]))
+mesh = mesh_phase(cell("spheres", sphere_radius=0.2), "solid", settings)
+comm.barrier()
+started = time.perf_counter()
+# So tight a tolerance makes every degree iterate, even on the finest mesh.
+for rung in islice(climb(mesh, problems_of("solid", True), SolveSettings(1e-7), comm, effort), 3):
+    unknowns = rung.unknowns
+cost = {
+    "unknowns": unknowns,
+    "iterations": effort.iterations,
+    "seconds": time.perf_counter() - started,
+    "peak_memory_mb": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
+}
+if comm.rank == 0:
+    print(json.dumps(cost))
