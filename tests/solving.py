@@ -1,15 +1,22 @@
 """Real meshes and solves for the tests, and CAD files to try them on."""
 
 import csv
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import gmsh
 import numpy as np
 
+import meltcell
 from meltcell.campaign.settings import MeshSettings, SolveSettings
 from meltcell.cells.averages import average
 from meltcell.geometry import make_geometry
 from meltcell.meshing.mesher import mesh_phase
+
+WORKFLOW = Path(meltcell.__file__).parents[1]
 
 
 def cell(family, **values):
@@ -27,6 +34,15 @@ def fields_on(mesh, tolerance=1e-3, **settings):
 def solved(geometry, phase, tolerance=1e-3, whole_cell=False, **settings):
     mesh = mesh_phase(geometry, phase, MeshSettings(tolerance, whole_cell=whole_cell))
     return average(fields_on(mesh, tolerance, **settings))
+
+
+def launch(ranks, script, *arguments):
+    """What a Python script prints when run on so many ranks."""
+    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    command = [launcher, "-n", str(ranks), sys.executable, script, *arguments]
+    # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
+    environment = {**os.environ, "PYTHONPATH": f"{WORKFLOW}:{Path(__file__).parent}"}
+    return subprocess.check_output(command, env=environment, timeout=300)
 
 
 def within_bars(one, other, name, turn=None):

@@ -1,17 +1,11 @@
 """How the solver converges, fails, and behaves on several ranks."""
 
 import json
-import os
-import shutil
-import subprocess
-import sys
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import meltcell
 from meltcell.campaign.settings import MeshSettings, SolveSettings
 from meltcell.cells.averages import average
 from meltcell.cells.errors import SolveError
@@ -20,11 +14,10 @@ from meltcell.cells.problems import problems_of
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.reference import EDGES, quadrature
 from meltcell.meshing.refinement import split_edges
-from solving import cell, fields_on, solved, within_bars
+from solving import WORKFLOW, cell, fields_on, launch, solved, within_bars
 
 GRAINS, PERMEABILITY = cell("grains", sphere_radius=0.3), 0.0445014
 SPHERES, MEAN_PRESSURE = cell("spheres", sphere_radius=0.2), 39.09896
-WORKFLOW = Path(meltcell.__file__).parents[1]
 
 
 def errors_by_degree(mesh, degrees):
@@ -112,14 +105,8 @@ def test_stored_fields_give_the_same_averages_and_the_papers_pressure(tmp_path):
 
 def on_ranks(mesh, ranks, folder):
     mesh.save(folder / "mesh")
-    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    script = [sys.executable, WORKFLOW / "scripts" / "solve.py", str(ranks)]
     files = [json.dumps({"tolerance": 1e-2}), folder / "mesh", folder / "fields"]
-    # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
-    environment = {**os.environ, "PYTHONPATH": str(WORKFLOW)}
-    subprocess.run(
-        [launcher, "-n", str(ranks), *script, *files], check=True, env=environment, timeout=300
-    )
+    launch(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
     return average(Fields.load(folder / "fields"))
 
 

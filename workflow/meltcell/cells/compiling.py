@@ -10,6 +10,7 @@ import platform
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,14 @@ from mpi4py import MPI  # isort: skip
 
 import dolfinx
 import ffcx
+import ffcx.naming
 import ufl
+from ufl.core.expr import Expr
 
 from meltcell.cells.errors import SolveError
+from meltcell.meshing.reference import Floats
+
+Loader = Callable[[dict[str, Any]], Any]
 
 # The last three let the compiler vectorise sums without changing how NaN or denormals behave.
 FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
@@ -28,28 +34,45 @@ if platform.machine() == "x86_64":
     FLAGS.append("-march=native")
 
 
-def compiled(form: ufl.Form, comm: MPI.Intracomm) -> Any:
-    folder = _cache_folder() / form.signature()[:32]
+def compiled_form(form: ufl.Form, comm: MPI.Intracomm) -> Any:
+    def load(options: dict[str, Any]) -> Any:
+        return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+
+    return _compiled(form.signature(), load, comm)
+
+
+def compiled_expression(expression: Expr, points: Floats, comm: MPI.Intracomm) -> Any:
+    def load(options: dict[str, Any]) -> Any:
+        return dolfinx.fem.Expression(expression, points, MPI.COMM_SELF, jit_options=options)
+
+    # FFCx would tell points apart by printing them, which is slow and may abridge them.
+    without_points: list[Any] = [(expression, points[:0])]
+    signature = ffcx.naming.compute_signature(without_points, points.tobytes().hex())
+    return _compiled(signature, load, comm)
+
+
+def _compiled(signature: str, load: Loader, comm: MPI.Intracomm) -> Any:
+    folder = _cache_folder() / signature[:32]
     failure = None
     if comm.rank == 0:
         try:
-            _ensure_compiled(form, folder)
+            _ensure_compiled(load, folder)
         except Exception as error:  # whatever it is, the other ranks must hear of it
             failure = f"could not compile a form into {folder.parent}: {error}"
     if failure := comm.bcast(failure):
         raise SolveError(failure)
     # A rank on another kind of node, or with a cache of its own, may still lack the form.
-    _ensure_compiled(form, folder)
-    return _load(form, folder)
+    _ensure_compiled(load, folder)
+    return load(_jit_options(folder))
 
 
-def _ensure_compiled(form: ufl.Form, folder: Path) -> None:
+def _ensure_compiled(load: Loader, folder: Path) -> None:
     if folder.exists():
         return
     folder.parent.mkdir(parents=True, exist_ok=True)
     private = Path(tempfile.mkdtemp(prefix="compiling-", dir=folder.parent))
     try:
-        _load(form, private)
+        load(_jit_options(private))
         private.rename(folder)
     except OSError:
         if not folder.exists():  # otherwise another job was quicker
@@ -58,9 +81,8 @@ def _ensure_compiled(form: ufl.Form, folder: Path) -> None:
         shutil.rmtree(private, ignore_errors=True)
 
 
-def _load(form: ufl.Form, folder: Path) -> Any:
-    options = {"cache_dir": folder, "cffi_extra_compile_args": FLAGS}
-    return dolfinx.fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+def _jit_options(folder: Path) -> dict[str, Any]:
+    return {"cache_dir": folder, "cffi_extra_compile_args": FLAGS}
 
 
 def _cache_folder() -> Path:

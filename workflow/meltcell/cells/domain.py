@@ -1,16 +1,19 @@
 """A mesh spread over the ranks, and continuous Lagrange spaces on it."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from mpi4py import MPI  # isort: skip
 
 import basix.ufl
 import dolfinx
+import dolfinx.cpp
 import numpy as np
 import ufl
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 
+from meltcell.cells.matrices import OwnedRows
 from meltcell.cells.problems import CellProblem
 from meltcell.meshing import connectivity, layers, reference
 from meltcell.meshing.mesh import Mesh
@@ -87,10 +90,16 @@ class Space:
 
     def by_element(self, values: Floats) -> Floats:
         """Values (element, node, component), fetching those that other ranks own."""
-        ghosted = dolfinx.la.vector(self.index_map, self.components)
-        ghosted.array[: self.size] = values
-        ghosted.scatter_forward()
-        return ghosted.array.reshape(-1, self.components)[self.cell_nodes]
+        self._ghosted.array[: self.size] = values
+        self._ghosted.scatter_forward()
+        return self._ghosted.array.reshape(-1, self.components).take(self.cell_nodes, axis=0)
+
+    def summed(self, shares: Floats) -> Floats:
+        """The transpose of `by_element`: what all elements, on any rank, give each unknown."""
+        ghosted = self._ghosted
+        ghosted.array[:] = np.bincount(self._cell_unknowns, shares.ravel(), len(ghosted.array))
+        ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
+        return ghosted.array[: self.size].copy()
 
     def from_elements(self, values: np.ndarray) -> np.ndarray:
         """Owned nodes' values (node, ...) from any one element's (element, node, ...)."""
@@ -103,11 +112,6 @@ class Space:
     def pieces(self) -> Integers:
         """The connected piece of each owned node."""
         return self.domain.pieces[0][self._first_seen[0]]
-
-    @cached_property
-    def global_cell_nodes(self) -> Integers:
-        numbers = np.append(np.arange(*self.index_map.local_range), self.index_map.ghosts)
-        return numbers[self.cell_nodes]
 
     @cached_property
     def on_boundary(self) -> Flags:
@@ -138,8 +142,18 @@ class Space:
         weights = reference.basis(coarse.degree, reference.nodes_of(self.degree))[node]
         kept = np.abs(weights) > 1e-12
         starts = np.append(0, np.cumsum(kept.sum(axis=1)))
-        rows = (starts, coarse.global_cell_nodes[element][kept], weights[kept])
-        return componentwise(rows, self, coarse)
+        arrays = weights[kept], coarse.cell_nodes[element][kept], starts.astype(np.int32)
+        shape = self.owned, coarse.owned + coarse.index_map.num_ghosts
+        rows = OwnedRows(csr_array(arrays, shape), coarse.index_map).componentwise(self.components)
+        return rows.to_petsc(self.domain.comm, self.components)
+
+    @cached_property
+    def _ghosted(self) -> dolfinx.la.Vector:
+        return dolfinx.la.vector(self.index_map, self.components)
+
+    @cached_property
+    def _cell_unknowns(self) -> Integers:
+        return (self.components * self.cell_nodes[:, :, None] + np.arange(self.components)).ravel()
 
     @cached_property
     def _first_seen(self) -> tuple[Integers, Integers]:
@@ -148,30 +162,7 @@ class Space:
         return np.divmod(place[: self.owned], self.cell_nodes.shape[1])
 
 
-def componentwise(csr: tuple[np.ndarray, ...], rows: Space, columns: Space) -> PETSc.Mat:
-    """The matrix that applies scalar rows to each component alike, without storing zeros."""
-    from scipy.sparse import csr_array
-
-    starts, indices, values = csr
-    size = rows.components
-    scalar = csr_array((values, indices, starts), (rows.owned, columns.index_map.size_global))
-    scalar.sort_indices()
-    repeated = scalar[np.repeat(np.arange(rows.owned), size)]
-    shifts = np.repeat(
-        np.tile(np.arange(size, dtype=PETSc.IntType), rows.owned), np.diff(repeated.indptr)
-    )
-    return PETSc.Mat().createAIJ(
-        ((rows.size, rows.global_size), (columns.size, columns.global_size)),
-        bsize=size,
-        csr=(
-            repeated.indptr.astype(PETSc.IntType, copy=False),
-            (size * repeated.indices + shifts).astype(PETSc.IntType, copy=False),
-            repeated.data,
-        ),
-        comm=rows.domain.comm,
-    )
-
-
+@cache
 def _element(degree: int, shape: tuple[int] | None) -> Any:
     return basix.ufl.element("Lagrange", reference.CELL, degree, reference.VARIANT, shape=shape)
 

@@ -10,52 +10,50 @@ and (grad u, grad v) in the melt, whose walls allow no slip.
 from mpi4py import MPI  # isort: skip # noqa: F401
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from petsc4py import PETSc
-from ufl import div, grad, inner, sym
+from ufl import grad, inner
 
-from meltcell.cells.compiling import compiled
-from meltcell.cells.domain import Space, componentwise
+from meltcell.cells.assembly import ElementMatrices, Factor, Integral
+from meltcell.cells.compiling import compiled_form
+from meltcell.cells.domain import Space
 from meltcell.cells.problems import CellProblem, driving_pressure
 from meltcell.meshing.reference import Floats
 
 
 def viscous(velocity: Space) -> PETSc.Mat:
+    grad_v, integral = Factor(velocity, grad(_basis(velocity))), _integral(velocity)
     if velocity.domain.mesh.phase == "melt":
-        scalar = laplacian(velocity.domain.space(velocity.degree))
-        matrix = componentwise(scalar.getValuesCSR(), velocity, velocity)
-        scalar.destroy()
-        return matrix
-    u, v = _arguments(velocity)
-    return _matrix(2 * inner(sym(grad(u)), sym(grad(v))) * _dx(velocity), velocity)
+        rows = integral.inner(grad_v).componentwise(3)
+    else:
+        # For v along axis i and u along j, 2 e(u) : e(v) is d_ij grad v . grad u + v_,j u_,i.
+        d = np.eye(3)
+        tensor = np.einsum("ij,kl->ijkl", d, d) + np.einsum("il,jk->ijkl", d, d)
+        rows = integral.outer(grad_v).coupled(tensor)
+    return rows.to_petsc(velocity.domain.comm, components=3)
 
 
-def pressure_gradient(velocity: Space, pressure: Space) -> PETSc.Mat:
-    p, v = ufl.TrialFunction(pressure.functions), ufl.TestFunction(velocity.functions)
-    return _matrix(-p * div(v) * _dx(velocity), velocity)
+def pressure_gradient(velocity: Space, pressure: Space) -> ElementMatrices:
+    v, p = _basis(velocity), _basis(pressure)
+    return _integral(velocity).mixed(Factor(velocity, grad(v)), Factor(pressure, -p))
 
 
 def mass(space: Space) -> PETSc.Mat:
-    p, q = _arguments(space)
-    return _matrix(p * q * _dx(space, 2), space)
+    return _integral(space, 2).inner(Factor(space, _basis(space))).to_petsc(space.domain.comm)
 
 
 def laplacian(space: Space, weight: Floats | None = None) -> PETSc.Mat:
     """`weight` has one value an element."""
-    p, q = _arguments(space)
-    integrand = inner(grad(p), grad(q))
-    if weight is not None:
-        integrand *= _by_element(space, weight[:, None])
-    return _matrix(integrand * _dx(space), space)
+    grad_q = Factor(space, grad(_basis(space)))
+    return _integral(space, weight=weight).inner(grad_q).to_petsc(space.domain.comm)
 
 
 def momentum_load(velocity: Space, problem: CellProblem) -> Floats:
     domain, v = velocity.domain, ufl.TestFunction(velocity.functions)
     if domain.mesh.phase == "melt":
         drop = driving_pressure(problem, domain.nodes[:, :4], domain.mesh.octant)
-        return _vector(inner(grad(_by_element(velocity, drop)), v) * _dx(velocity), velocity)
+        return _vector(inner(grad(_by_vertex(velocity, drop)), v) * _dx(velocity), velocity)
     prestress = dolfinx.fem.Constant(domain.dolfinx_mesh, problem.prestress)
     return _vector(-inner(prestress, grad(v)) * _dx(velocity), velocity)
 
@@ -65,30 +63,33 @@ def integrals(space: Space, of: Space | None = None) -> Floats:
     return _vector(ufl.TestFunction(space.functions) * _dx(of or space), space)
 
 
-def _dx(space: Space, extra: int = 0) -> ufl.Measure:
+def _quadrature_degree(space: Space) -> int:
     # Two degrees above a straight element's need. The averages feel the rest at second order.
-    return ufl.dx(metadata={"quadrature_degree": 2 * space.degree + extra})
+    return 2 * space.degree
 
 
-def _arguments(space: Space) -> tuple[ufl.Argument, ufl.Argument]:
-    return ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
+def _dx(space: Space) -> ufl.Measure:
+    return ufl.dx(metadata={"quadrature_degree": _quadrature_degree(space)})
 
 
-def _by_element(space: Space, values: Floats) -> dolfinx.fem.Function:
-    """Constant or linear in each element, from one value or one a vertex."""
-    element = ("Discontinuous Lagrange", 0 if values.shape[1] == 1 else 1)
+def _integral(space: Space, extra: int = 0, weight: Floats | None = None) -> Integral:
+    return Integral(space, _quadrature_degree(space) + extra, weight)
+
+
+def _basis(space: Space) -> ufl.Argument:
+    """Of one component."""
+    return ufl.TestFunction(space.domain.space(space.degree).functions)
+
+
+def _by_vertex(space: Space, values: Floats) -> dolfinx.fem.Function:
+    """Linear in each element."""
+    element = ("Discontinuous Lagrange", 1)
     function = dolfinx.fem.Function(dolfinx.fem.functionspace(space.domain.dolfinx_mesh, element))
     function.x.array[function.function_space.dofmap.list] = values
     return function
 
 
-def _matrix(form: ufl.Form, rows: Space) -> PETSc.Mat:
-    matrix = dolfinx.fem.petsc.assemble_matrix(compiled(form, rows.domain.comm))
-    matrix.assemble()
-    return matrix
-
-
 def _vector(form: ufl.Form, space: Space) -> Floats:
-    vector = dolfinx.fem.assemble_vector(compiled(form, space.domain.comm))
+    vector = dolfinx.fem.assemble_vector(compiled_form(form, space.domain.comm))
     vector.scatter_reverse(dolfinx.la.InsertMode.add)
     return np.array(vector.array[: space.size])

@@ -51,8 +51,8 @@ class Stokes:
         self.mass = MassInverse(self.pressure)
         self.weights = forms.integrals(self.pressure, of=self.velocity)
         self._darcy = darcy.on(self.pressure) if darcy else None
-        self._p_in, self._u_in = self.gradient.createVecs()
-        self._p_out, self._u_out = self.gradient.createVecs()
+        self._u_in, self._u_out = level.matrix.createVecs()
+        self._p_in, self._p_out = self.mass.matrix.createVecs()
         self._split = self.velocity.size
 
     def load(self, problem: CellProblem) -> Floats:
@@ -132,21 +132,21 @@ class Stokes:
         return Solution(flow, measured[0], measured[1], iterations)
 
     def multiply(self, vector: Floats) -> Floats:
-        self._u_in.array[:], self._p_in.array[:] = np.split(vector * self._free, [self._split])
+        velocity, pressure = np.split(vector * self._free, [self._split])
+        self._u_in.array[:] = velocity
         self.level.matrix.mult(self._u_in, self._u_out)
-        self.gradient.multAdd(self._p_in, self._u_out, self._u_out)
-        self.gradient.multTranspose(self._u_in, self._p_out)
-        return np.append(self._u_out.array_r, self._p_out.array_r) * self._free
+        momentum = self._u_out.array_r + self.gradient.times(pressure)
+        return np.append(momentum, self.gradient.transpose_times(velocity)) * self._free
 
     def precondition(self, residual: Floats) -> Floats:
         """Invert [[A, B^T], [0, -S]] approximately."""
         momentum, divergence = np.split(residual, [self._split])
         pressure = -self._schur_inverse(divergence)
-        velocity = self._viscous_inverse(momentum - self._gradient_of(pressure))
+        velocity = self._viscous_inverse(momentum - self.gradient.times(pressure))
         return np.append(velocity, pressure)
 
     def destroy(self) -> None:
-        self.gradient.destroy()
+        del self.gradient
         self.mass.matrix.destroy()
 
     def _constrain(self, problem: CellProblem) -> None:
@@ -163,14 +163,8 @@ class Stokes:
             self._slow_modes = uniform_pressure(self.pressure, stiffness[key])
 
     def _compliance(self, pressure: Floats) -> Floats:
-        self._viscous_inverse(self._gradient_of(pressure))
-        self.gradient.multTranspose(self._u_out, self._p_out)
-        return self._p_out.array_r.copy()
-
-    def _gradient_of(self, pressure: Floats) -> Floats:
-        self._p_in.array[:] = pressure
-        self.gradient.mult(self._p_in, self._u_out)
-        return self._u_out.array_r.copy()
+        velocity = self._viscous_inverse(self.gradient.times(pressure))
+        return self.gradient.transpose_times(velocity)
 
     def _viscous_inverse(self, momentum: Floats) -> Floats:
         self._u_in.array[:] = momentum * self._free[: self._split]
