@@ -36,15 +36,15 @@ class ElementMatrices:
     """An operator applied element by element. For a rectangular one that is as quick as CSR."""
 
     def __init__(self, rows: Space, columns: Space, matrices: Floats) -> None:
-        self._rows, self._columns, self._matrices = rows, columns, matrices
+        self.rows, self.columns, self._matrices = rows, columns, matrices
 
     def times(self, values: Floats) -> Floats:
-        return self._rows.summed(self._matrices @ self._columns.by_element(values))
+        return self.rows.summed(self._matrices @ self.columns.by_element(values))
 
     def transpose_times(self, values: Floats) -> Floats:
         count, size, _ = self._matrices.shape
-        local = self._rows.by_element(values).reshape(count, 1, size)
-        return self._columns.summed(local @ self._matrices)
+        local = self.rows.by_element(values).reshape(count, 1, size)
+        return self.columns.summed(local @ self._matrices)
 
 
 class Integral:
@@ -52,10 +52,8 @@ class Integral:
 
     def __init__(self, space: Space, degree: int, weight: Floats | None = None) -> None:
         self._domain = space.domain
-        self._points, weights = reference.quadrature(degree)
-        self._weights = np.abs(reference.determinants(self._domain.nodes, self._points)) * weights
-        if weight is not None:
-            self._weights *= weight[:, None]
+        self._points, weights = self._domain.quadrature(degree)
+        self._weights = weights if weight is None else weights * weight[:, None]
 
     def inner(self, factor: Factor) -> OwnedRows:
         """The factor with itself: one number for each pair of nodes."""
@@ -113,6 +111,6 @@ class Integral:
                 tables = [table.swapaxes(2, 3).reshape(*weights.shape[:3], -1) for table in tables]
             left, right = (
                 table.reshape(len(table), -1, table.shape[-1])
-                for table in (weights * tables[0], tables[-1])
+                for table in (tables[0], weights * tables[-1])
             )
             yield part, left.swapaxes(1, 2) @ right

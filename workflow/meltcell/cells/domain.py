@@ -50,11 +50,19 @@ class Domain:
         boundary[(*mesh.interface_facets(), INTERFACE)] = True
         self.boundary = boundary[self.elements]
         self._spaces: dict[tuple[int, int], Space] = {}
+        self._rules: dict[int, tuple[Floats, Floats]] = {}
 
     def space(self, degree: int, components: int = 1) -> "Space":
         if (degree, components) not in self._spaces:
             self._spaces[degree, components] = Space(self, degree, components)
         return self._spaces[degree, components]
+
+    def quadrature(self, degree: int) -> tuple[Floats, Floats]:
+        """Reference points, and their weights (element, point)."""
+        if degree not in self._rules:
+            points, weights = reference.quadrature(degree)
+            self._rules[degree] = points, abs(reference.determinants(self.nodes, points)) * weights
+        return self._rules[degree]
 
     @cached_property
     def pieces(self) -> tuple[Integers, int]:

@@ -40,6 +40,7 @@ def pressure_gradient(velocity: Space, pressure: Space) -> ElementMatrices:
 
 
 def mass(space: Space) -> PETSc.Mat:
+    """By the quadrature of the velocity one degree above, so its row sums match the divergence."""
     return _integral(space, 2).inner(Factor(space, _basis(space))).to_petsc(space.domain.comm)
 
 
@@ -49,18 +50,21 @@ def laplacian(space: Space, weight: Floats | None = None) -> PETSc.Mat:
     return _integral(space, weight=weight).inner(grad_q).to_petsc(space.domain.comm)
 
 
-def momentum_load(velocity: Space, problem: CellProblem) -> Floats:
+def force_load(velocity: Space, problem: CellProblem) -> Floats:
     domain, v = velocity.domain, ufl.TestFunction(velocity.functions)
-    if domain.mesh.phase == "melt":
-        drop = driving_pressure(problem, domain.nodes[:, :4], domain.mesh.octant)
-        return _vector(inner(grad(_by_vertex(velocity, drop)), v) * _dx(velocity), velocity)
-    prestress = dolfinx.fem.Constant(domain.dolfinx_mesh, problem.prestress)
-    return _vector(-inner(prestress, grad(v)) * _dx(velocity), velocity)
+    drop = driving_pressure(problem, domain.nodes[:, :4], domain.mesh.octant)
+    return _vector(inner(grad(_by_vertex(velocity, drop)), v) * _dx(velocity), velocity)
 
 
-def integrals(space: Space, of: Space | None = None) -> Floats:
-    """The integral of each basis function, by the quadrature of the space `of`."""
-    return _vector(ufl.TestFunction(space.functions) * _dx(of or space), space)
+def prestress_load(gradient: ElementMatrices, problem: CellProblem) -> Floats:
+    """A unit pressure gives minus the integral of each basis function's gradient."""
+    of_unit_pressure = gradient.times(np.ones(gradient.columns.size))
+    return (of_unit_pressure.reshape(-1, 3) @ problem.prestress).ravel()
+
+
+def integrals(space: Space) -> Floats:
+    """Of each basis function."""
+    return _vector(ufl.TestFunction(space.functions) * _dx(space), space)
 
 
 def _quadrature_degree(space: Space) -> int:

@@ -49,14 +49,17 @@ class Stokes:
         self.unknowns = self.velocity.global_size + self.pressure.global_size
         self.gradient = forms.pressure_gradient(self.velocity, self.pressure)
         self.mass = MassInverse(self.pressure)
-        self.weights = forms.integrals(self.pressure, of=self.velocity)
+        self.weights = self.mass.matrix.getRowSum().array
         self._darcy = darcy.on(self.pressure) if darcy else None
         self._u_in, self._u_out = level.matrix.createVecs()
         self._p_in, self._p_out = self.mass.matrix.createVecs()
         self._split = self.velocity.size
 
     def load(self, problem: CellProblem) -> Floats:
-        momentum = forms.momentum_load(self.velocity, problem)
+        if self.domain.mesh.phase == "melt":
+            momentum = forms.force_load(self.velocity, problem)
+        else:
+            momentum = forms.prestress_load(self.gradient, problem)
         return np.append(momentum, -problem.divergence * self.weights)
 
     def solve(
