@@ -118,10 +118,13 @@ def scaling() -> None:
 
 
 def ranks() -> None:
-    one, two = _sized(0.038), _sized(0.038, ranks=2)
+    """Memory bandwidth limits this, and on a shared machine it varies: hence three pairs."""
+    pairs = [(_sized(0.038), _sized(0.038, ranks=2)) for _ in range(3)]
+    ratios = [one["seconds"] / two["seconds"] for one, two in pairs]
+    each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
     print(
-        f"ranks: {one['unknowns']} unknowns, {one['seconds']:.1f} s on one rank: "
-        f"two are {one['seconds'] / two['seconds']:.2f} times faster (target 1.6)"
+        f"ranks: {pairs[0][0]['unknowns']} unknowns: {each}; "
+        f"two are {statistics.median(ratios):.2f} times faster than one (target 1.6)"
     )
 
 
