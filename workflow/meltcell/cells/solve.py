@@ -22,6 +22,8 @@ from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import EDGES, FACETS, Floats
 
 MOST_REFINEMENTS = 10
+# Refinement aims well below the tolerance. Near the limit of unknowns it gives that margin up.
+SLACKS = (1.0, 1.25, 1.5)
 
 
 def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fields | None:
@@ -90,15 +92,26 @@ def _converge(
             if refinements == MOST_REFINEMENTS:
                 return mesh, rung, f"{MOST_REFINEMENTS} refinements were not enough"
             with effort.timing("solve"):
-                local = strategy.errors_to_refine(rung, settings.tolerance, fits)
-                errors = comm.bcast(_gathered(local, rung, comm))
-                roughness = comm.bcast(_gathered(strategy.roughness(rung), rung, comm))
-                finer = adapting.refine(mesh, errors[:, 0], errors[:, 1], roughness)
-            if len(finer) > len(mesh) and unknowns_at(finer, rung.degree) <= settings.max_unknowns:
+                finer = _refined(mesh, rung, settings, fits, comm)
+            if len(finer) > len(mesh):
                 mesh, refinements = finer, refinements + 1
                 break
             if not fits or rung.degree == strategy.HIGHEST_DEGREE:
                 return mesh, rung, f"max_unknowns is {settings.max_unknowns}"
+
+
+def _refined(
+    mesh: Mesh, rung: Rung, settings: SolveSettings, may_raise: bool, comm: MPI.Intracomm
+) -> Mesh:
+    """The same mesh, if none that might meet the tolerance is within the limit of unknowns."""
+    local = strategy.errors_to_refine(rung, settings.tolerance, may_raise)
+    errors = comm.bcast(_gathered(local, rung, comm))
+    roughness = comm.bcast(_gathered(strategy.roughness(rung), rung, comm))
+    for slack in SLACKS:
+        finer = adapting.refine(mesh, errors[:, 0] / slack, errors[:, 1] / slack, roughness)
+        if unknowns_at(finer, rung.degree) <= settings.max_unknowns:
+            return finer
+    return mesh
 
 
 def _gathered(local: Floats, rung: Rung, comm: MPI.Intracomm) -> Floats:
