@@ -60,6 +60,15 @@ def test_a_missed_tolerance_is_marked_and_its_bar_still_holds():
     assert 1e-6 * MEAN_PRESSURE < error < result["errors"]["mean_pressure"]
 
 
+def test_near_the_limit_of_unknowns_a_leaner_refinement_meets_the_tolerance():
+    # The usual refinement of this mesh has over 10,000 unknowns.
+    result = solved(SPHERES, "solid", 1e-3, max_unknowns=9000)
+    assert result["converged"]
+    assert result["cost"]["unknowns"] <= 9000
+    error = abs(result["values"]["mean_pressure"] - MEAN_PRESSURE)
+    assert error < result["errors"]["mean_pressure"] < 1e-3 * MEAN_PRESSURE
+
+
 def test_gmres_that_stops_short_fails_the_solve():
     with pytest.raises(SolveError, match="did not converge on permeability_1"):
         solved(GRAINS, "melt", petsc_options={"ksp_max_it": "2"})
