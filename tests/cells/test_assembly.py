@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from meltcell.campaign.settings import MeshSettings
+from meltcell.cells.errors import SolveError
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.mesher import mesh_phase
-from solving import cell, launch
+from solving import cell, launch, solved
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,12 @@ def test_operators_equal_the_plain_forms(phase, whole_cell, ranks, tmp_path):
     gaps = json.loads(launch(ranks, __file__, tmp_path / "mesh"))
     assert len(gaps) == 6
     assert {name: gap for name, gap in gaps.items() if not gap < 1e-11} == {}
+
+
+def test_a_matrix_too_large_to_number_asks_for_more_ranks(monkeypatch):
+    monkeypatch.setattr("meltcell.cells.assembly.MOST_ENTRIES", 10_000)
+    with pytest.raises(SolveError, match=r"too large for 1 rank.*jobs\.max_ranks"):
+        solved(cell("spheres", sphere_radius=0.2), "solid")
 
 
 def relative_gaps(mesh, comm):

@@ -17,12 +17,15 @@ from ufl.core.expr import Expr
 
 from meltcell.cells.compiling import compiled_expression
 from meltcell.cells.domain import Space
+from meltcell.cells.errors import SolveError
 from meltcell.cells.matrices import OwnedRows
 from meltcell.meshing import reference
 from meltcell.meshing.reference import Floats
 
 # The products of one batch of elements have about so many entries, and stay in cache.
 BATCH_ENTRIES = 2**16
+# A rank numbers its entries in 32 bits.
+MOST_ENTRIES = 2**31 - 1
 
 
 class Factor(NamedTuple):
@@ -79,6 +82,12 @@ class Integral:
         for nodes in space.cell_nodes:
             pattern.insert(nodes, nodes)
         pattern.finalize()
+        # A scalar matrix may yet be repeated for three components.
+        if 3 * size * pattern.num_nonzeros > MOST_ENTRIES:
+            raise SolveError(
+                f"the matrix of degree {space.degree} is too large for {self._domain.comm.size} "
+                "rank(s); lower jobs.unknowns_per_rank or raise jobs.max_ranks"
+            )
         total = dolfinx.la.matrix_csr(pattern)
         del pattern
         for part, products in self._products(factor, factor, contracted=size == 1):
