@@ -26,8 +26,8 @@ def cell(porosity, angle):
         (0.01, 121, "dihedral_angle", "20 to 120"),
         (0.001, 40, "porosity", "0.002 to 0.1"),
         (5, 40, "porosity", "5% is 0.05"),
-        (0.005, 59.5, "dihedral_angle", "pinching off"),
-        (0.009, 60.2, "dihedral_angle", "pinching off"),
+        (0.005, 59.8, "dihedral_angle", "pinching off"),
+        (0.007, 60.05, "dihedral_angle", "pinching off"),
         (0.0065, 60, "porosity", "at least 0.007"),
     ],
 )

@@ -34,8 +34,8 @@ class Equilibrium(Geometry):
         if angle == 60 and 0.0058 < porosity < 0.007:
             message = f"{cell} {reason}; use a porosity of at most 0.0058 or at least 0.007"
             raise GeometryError(message, "porosity")
-        if angle != 60 and 59 < angle < 60.5 and porosity < 0.01:
-            remedy = "below porosity 0.01, use 20 to 59, exactly 60, or 60.5 to 120 degrees"
+        if angle != 60 and 59.5 < angle < 60.1 and porosity < 0.0075:
+            remedy = "below porosity 0.0075, use 20 to 59.5, exactly 60, or 60.1 to 120 degrees"
             raise GeometryError(f"{cell} {reason}; {remedy}", "dihedral_angle")
 
     def typical_unknowns(self, phase: Phase) -> float:
