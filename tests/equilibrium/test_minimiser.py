@@ -29,6 +29,7 @@ def assert_in_equilibrium(minimum):
         (0.002, 20, "connected"),
         (0.002, 59, "connected"),
         (0.007, 60, "connected"),
+        (0.007637, 60.1, "connected"),
         (0.1, 120, "connected"),
         (0.046, 90, "connected"),
         (0.045, 90, "isolated"),

@@ -16,7 +16,7 @@ from meltcell.geometry.family import GeometryError
 WANTED_SPREAD = 0.015
 WANTED_CHANGE = 5e-6
 # Near 60 degrees a channel tapers sharply but has flat sides, so the detail lies along it.
-TAPERED_DEGREES: list[Degrees] = [(18, 6), (26, 7), (34, 8), (44, 10)]
+TAPERED_DEGREES: list[Degrees] = [(18, 6), (26, 7), (34, 8), (44, 10), (56, 12)]
 ROUNDED_DEGREES: list[Degrees] = [(14, 6), (18, 10), (22, 14), (28, 16)]
 POCKET_DEGREES: list[Degrees] = [(10, 10), (12, 12), (14, 14), (18, 18)]
 # At 60 degrees a pocket's tips are cusps, whose length no longer changes the energy.
