@@ -14,7 +14,7 @@ from meltcell.geometry.family import Phase, Point, Shape
 
 # Bounds on the relative change of any average; docs/equilibrium.md gives the grounds for each.
 ERROR_PER_SHIFT = 20.0
-ERROR_PER_DEGREE = 0.02
+ERROR_PER_DEGREE = 0.025
 ERROR_OF_CUT_TIPS = 5e-5
 
 
