@@ -78,6 +78,8 @@ def _converge(
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
     refinements = 0
     while True:
+        # On several ranks, PETSc keeps the last mesh's matrices until all agree to free them.
+        PETSc.garbage_cleanup(comm)
         for rung in climb(mesh, problems, settings, comm, effort):
             if comm.rank == 0:
                 size = f"{len(mesh)} elements of degree {rung.degree}, {rung.unknowns} unknowns"
