@@ -1,0 +1,157 @@
+"""The zoo's truths: each prism's cell problems on its cross-section, solved by NGSolve.
+
+Nothing here comes from meltcell. Every truth is found at two resolutions, and their difference is
+its uncertainty.
+"""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import netgen.occ as occ
+import ngsolve as ng
+import numpy as np
+from zoo_bodies import Disc, Prism, zoo
+
+ng.ngsglobals.msg_level = 0
+ng.SetNumThreads(1)
+
+
+class Resolution(NamedTuple):
+    degree: int
+    size: float
+    corner_layers: int  # each a quarter of the one before
+
+
+COARSE, FINE = Resolution(5, 0.12, 9), Resolution(6, 0.1, 11)
+MANDEL = np.array(
+    [np.outer(*np.eye(3)[[i, j]]) for i, j in ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))]
+)
+MANDEL = MANDEL + MANDEL.transpose(0, 2, 1)
+MANDEL /= np.linalg.norm(MANDEL, axis=(1, 2), keepdims=True)
+
+
+def truth(prism: Prism, phase: str) -> dict[str, dict[str, Any]]:
+    """`values` and `uncertainties`, under the names of meltcell's results."""
+    solve = _permeability if phase == "melt" else _viscosity
+    coarse, fine = (solve(prism, resolution) for resolution in (COARSE, FINE))
+    return {
+        "values": {name: np.asarray(fine[name]).tolist() for name in fine},
+        "uncertainties": {name: np.abs(fine[name] - coarse[name]).tolist() for name in fine},
+    }
+
+
+def _permeability(prism: Prism, resolution: Resolution) -> dict[str, Any]:
+    """Along the prism -lap w = 1. Across it, where the melt spans the cell, Stokes flow."""
+    mesh = _mesh(prism, "melt", resolution)
+    space = ng.Periodic(ng.H1(mesh, order=resolution.degree, dirichlet="wall"))
+    w, v = space.TnT()
+    tensor = np.zeros((3, 3))
+    tensor[2, 2] = _work(space, ng.grad(w) * ng.grad(v), [v])[0, 0]
+    if across := [axis for axis in (0, 1) if f"seam{axis}" in mesh.GetBoundaries()]:
+        flow = space * space * ng.Periodic(ng.H1(mesh, order=resolution.degree - 1))
+        (*u, p), (*v, q) = flow.TnT()
+        form = sum(
+            ng.grad(u[k]) * ng.grad(v[k]) - p * ng.grad(v[k])[k] - q * ng.grad(u[k])[k]
+            for k in (0, 1)
+        )
+        loads = [v[axis] for axis in across]
+        tensor[np.ix_(across, across)] = _work(flow, form, loads, shift=-1e-9 * p * q)
+    tensor = prism.frame.T @ tensor @ prism.frame / prism.width
+    return {"permeability": np.trace(tensor) / 3, "permeability_tensor": tensor}
+
+
+def _viscosity(prism: Prism, resolution: Resolution) -> dict[str, Any]:
+    """The least dissipation of E y + u, where u is periodic and constant along the prism."""
+    mesh = _mesh(prism, "solid", resolution)
+    component = ng.Periodic(ng.H1(mesh, order=resolution.degree))
+    space = component * component * component * ng.Periodic(ng.H1(mesh, order=resolution.degree - 1))
+    (*u, p), (*v, q) = space.TnT()
+    e_u, e_v = (
+        ng.Sym(ng.CF(tuple(x for each in w for x in (*ng.grad(each), 0)), dims=(3, 3)))
+        for w in (u, v)
+    )
+    form = 2 * ng.InnerProduct(e_u, e_v) - p * ng.Trace(e_v) - q * ng.Trace(e_u)
+    strains = [ng.CF(tuple(each.flat), dims=(3, 3)) for each in prism.frame @ MANDEL @ prism.frame.T]
+    loads = [2 * ng.InnerProduct(strain, e_v) - q * ng.Trace(strain) for strain in strains]
+    work = _work(space, form, loads, shift=1e-4 * ng.CF(tuple(u)) * ng.CF(tuple(v)) - 1e-9 * p * q)
+    solid = ng.Integrate(1, mesh, order=2 * resolution.degree) / prism.width
+    tensor = 2 * solid * np.eye(6) - work / prism.width
+
+    normal = np.eye(3) - 1 / 3
+    return {
+        "mean_pressure": tensor[:3, :3].sum() / 9 + 2 / 3 * solid,
+        "mean_strain_normal": np.trace(normal @ tensor[:3, :3]) / 12 - solid / 3,
+        "mean_strain_shear": np.trace(tensor[3:, 3:]) / 24 - solid / 4,
+        "viscosity_tensor": tensor,
+    }
+
+
+def _work(space: Any, form: Any, loads: list[Any], shift: Any = 0) -> np.ndarray:
+    """Each load's work on each solution. `shift` lets the form be factorised without pivoting."""
+    dx = ng.dx(bonus_intorder=4)
+    exact, shifted = (
+        ng.BilinearForm(integrand * dx, symmetric=True).Assemble().mat
+        for integrand in (form, form + shift)
+    )
+    inverse = shifted.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    solutions, duals = [], []
+    for load in loads:
+        force = ng.LinearForm(load * dx).Assemble().vec
+        solution = (inverse * force).Evaluate()
+        for _ in range(4):  # takes out the error that the shift put in
+            solution += (inverse * (force - exact * solution).Evaluate()).Evaluate()
+        solutions.append(solution)
+        duals.append((2 * force - exact * solution).Evaluate())
+    work = np.array([[ng.InnerProduct(x, dual) for x in solutions] for dual in duals])
+    return (work + work.T) / 2
+
+
+def _mesh(prism: Prism, phase: str, resolution: Resolution) -> Any:
+    def disc(circle: Disc) -> Any:
+        return occ.WorkPlane().Circle(*circle).Face()
+
+    faces = [disc(each) for each in prism.discs]
+    for first, *others in prism.polygons:
+        pen = occ.WorkPlane().MoveTo(*first)
+        for corner in others:
+            pen.LineTo(*corner)
+        faces.append(pen.Close().Face())
+    region = sum(faces[1:], faces[0]) - disc(prism.core) if prism.core else sum(faces[1:], faces[0])
+    if phase != prism.made_of:
+        region = occ.WorkPlane().Rectangle(prism.width, 1).Face() - region
+    region.edges.name = "wall"
+    seams = []
+    for axis, side in enumerate((prism.width, 1)) if sum(prism.direction) < 3 else ():
+        low, high = (
+            [e for e in region.edges if all(abs(v.p[axis] - at) < 1e-9 for v in e.vertices)]
+            for at in (0, side)
+        )
+        for near, far in zip(low, high, strict=True):
+            near.name = far.name = f"seam{axis}"
+            shift = occ.gp_Trsf.Translation(occ.Vec(*(side * np.eye(3)[axis])))
+            near.Identify(far, f"seam{axis}", occ.IdentificationType.PERIODIC, shift)
+            seams += [tuple(vertex.p) for edge in (near, far) for vertex in edge.vertices]
+    for vertex in region.vertices:
+        if all(math.dist(tuple(vertex.p), point) > 1e-9 for point in seams):
+            vertex.hpref = 1
+    # A few elements' lengths to a film's thickness.
+    thickness = sum(face.mass for face in region.faces) / sum(edge.mass for edge in region.edges)
+    size = resolution.size * min(1, 200 * thickness)
+    mesh = ng.Mesh(occ.OCCGeometry(region, dim=2).GenerateMesh(maxh=size))
+    mesh.RefineHP(resolution.corner_layers, 0.25)
+    return mesh.Curve(resolution.degree)
+
+
+def main(half: str, rounds: str, folder: str) -> None:
+    """Write the truths that the folder lacks."""
+    for prism in zoo(half, int(rounds)):
+        for phase in prism.phases:
+            if not (path := Path(folder, f"{prism.name}-{phase}.json")).exists():
+                path.write_text(json.dumps(truth(prism, phase)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
