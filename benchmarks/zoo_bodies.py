@@ -56,7 +56,9 @@ def _polygon(stream: random.Random, x: float = 0.5, reach: float = 0.42) -> Pris
     count, turn = stream.randint(3, 8), stream.uniform(0, 2 * math.pi)
     angles = [turn + 2 * math.pi * (k + stream.uniform(-0.2, 0.2)) / count for k in range(count)]
     radii = [reach * stream.uniform(0.3, 1) for _ in angles]
-    corners = ((x + r * math.cos(a), 0.5 + r * math.sin(a)) for r, a in zip(radii, angles, strict=True))
+    corners = (
+        (x + r * math.cos(a), 0.5 + r * math.sin(a)) for r, a in zip(radii, angles, strict=True)
+    )
     return Prism(polygons=(tuple(corners),))
 
 
@@ -65,7 +67,9 @@ def _notched(stream: random.Random) -> Prism:
     low, high = stream.uniform(0.1, 0.3), stream.uniform(0.7, 0.9)
     left, floor = stream.uniform(0.4, 0.55), stream.uniform(0.4, 0.6)
     right = left + _spread(stream, 0.005, 0.12)
-    side = [(high, floor)] if stream.random() < 0.5 else [(high, high), (right, high), (right, floor)]
+    side = (
+        [(high, floor)] if stream.random() < 0.5 else [(high, high), (right, high), (right, floor)]
+    )
     corners = [(low, low), (high, low), *side, (left, floor), (left, high), (low, high)]
     return Prism(polygons=(tuple(corners),))
 

@@ -67,14 +67,18 @@ def _viscosity(prism: Prism, resolution: Resolution) -> dict[str, Any]:
     """The least dissipation of E y + u, where u is periodic and constant along the prism."""
     mesh = _mesh(prism, "solid", resolution)
     component = ng.Periodic(ng.H1(mesh, order=resolution.degree))
-    space = component * component * component * ng.Periodic(ng.H1(mesh, order=resolution.degree - 1))
+    space = (
+        component * component * component * ng.Periodic(ng.H1(mesh, order=resolution.degree - 1))
+    )
     (*u, p), (*v, q) = space.TnT()
     e_u, e_v = (
         ng.Sym(ng.CF(tuple(x for each in w for x in (*ng.grad(each), 0)), dims=(3, 3)))
         for w in (u, v)
     )
     form = 2 * ng.InnerProduct(e_u, e_v) - p * ng.Trace(e_v) - q * ng.Trace(e_u)
-    strains = [ng.CF(tuple(each.flat), dims=(3, 3)) for each in prism.frame @ MANDEL @ prism.frame.T]
+    strains = [
+        ng.CF(tuple(each.flat), dims=(3, 3)) for each in prism.frame @ MANDEL @ prism.frame.T
+    ]
     loads = [2 * ng.InnerProduct(strain, e_v) - q * ng.Trace(strain) for strain in strains]
     work = _work(space, form, loads, shift=1e-4 * ng.CF(tuple(u)) * ng.CF(tuple(v)) - 1e-9 * p * q)
     solid = ng.Integrate(1, mesh, order=2 * resolution.degree) / prism.width

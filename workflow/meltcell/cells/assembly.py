@@ -12,6 +12,7 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 import dolfinx
 import dolfinx.cpp
 import numpy as np
+from petsc4py import PETSc
 from scipy.sparse import bsr_array
 from ufl.core.expr import Expr
 
@@ -20,7 +21,7 @@ from meltcell.cells.domain import Space
 from meltcell.cells.errors import SolveError
 from meltcell.cells.matrices import OwnedRows
 from meltcell.meshing import reference
-from meltcell.meshing.reference import Floats
+from meltcell.meshing.reference import Flags, Floats
 
 # The products of one batch of elements have about so many entries, and stay in cache.
 BATCH_ENTRIES = 2**16
@@ -48,6 +49,26 @@ class ElementMatrices:
         count, size, _ = self._matrices.shape
         local = self.rows.by_element(values).reshape(count, 1, size)
         return self.columns.summed(local @ self._matrices)
+
+    def submatrix(self, rows: Flags, columns: Flags) -> PETSc.Mat:
+        """Assembled for the chosen unknowns alone."""
+        comm = self.rows.domain.comm
+        numbers = []
+        for space, chosen in ((self.rows, rows), (self.columns, columns)):
+            first = comm.scan(chosen.sum()) - chosen.sum()
+            own = np.where(chosen, first + np.cumsum(chosen) - 1, -1)
+            numbers.append(space.by_element(own).astype(PETSc.IntType))
+        touched = np.flatnonzero((numbers[1] >= 0).any(axis=(1, 2)))
+        _, height, width = self._matrices.shape
+        down, across = np.broadcast_arrays(
+            numbers[0][touched].reshape(-1, height, 1), numbers[1][touched].reshape(-1, 1, width)
+        )
+        kept = (down >= 0) & (across >= 0)
+        sizes = (rows.sum(), None), (columns.sum(), None)
+        matrix = PETSc.Mat().createAIJ(sizes, comm=comm)
+        matrix.setPreallocationCOO(down[kept], across[kept])
+        matrix.setValuesCOO(self._matrices[touched][kept])
+        return matrix
 
 
 class Integral:

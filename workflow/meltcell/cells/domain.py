@@ -18,6 +18,7 @@ from meltcell.cells.problems import CellProblem
 from meltcell.meshing import connectivity, layers, reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import FACETS, Flags, Floats, Integers
+from meltcell.meshing.slenderness import slenderness
 
 # Columns of Domain.boundary after the three mirror axes.
 INTERFACE = 3
@@ -75,6 +76,10 @@ class Domain:
         sharp = layers.reentrant_vertices(self.mesh)
         return np.isin(self.mesh.cells[self.elements], sharp).any(axis=1)
 
+    @cached_property
+    def slenderness(self) -> Floats:
+        return slenderness(self.mesh)[self.elements]
+
     def conditions_of(self, problem: CellProblem) -> tuple[int, ...]:
         """Equal for problems whose fixed unknowns are the same."""
         return problem.odd_axes if self.mesh.octant else ()
@@ -108,6 +113,10 @@ class Space:
         ghosted.array[:] = np.bincount(self._cell_unknowns, shares.ravel(), len(ghosted.array))
         ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
         return ghosted.array[: self.size].copy()
+
+    def gathered(self, by_element: Floats) -> Floats:
+        """For each unknown, the sum of a number over the elements that hold it."""
+        return self.summed(np.repeat(by_element, self.cell_nodes.shape[1] * self.components))
 
     def from_elements(self, values: np.ndarray) -> np.ndarray:
         """Owned nodes' values (node, ...) from any one element's (element, node, ...)."""

@@ -1,30 +1,31 @@
-"""How far each average is from the exact one.
+"""How far each average is from the exact one. Nothing here depends on the equations being solved.
 
-An average's error is an energy of its solution's error. One part of that energy is known exactly:
-the leak, the square of div u minus its prescribed value. The step from the degree below shows how
-much energy goes with each unit of leak removed, and that rate is applied to the leak still left.
-Elements at re-entrant edges converge more slowly, so they are a zone with a rate of its own.
+An average is an energy, and each higher degree would change it by some gain. Its error is the sum
+of all the gains to come. The last gain is known, and so is the factor by which it cut the defect:
+what the solution leaves unsatisfied of its equations. The gains to come are taken to fall as the
+power of the degree that this factor shows, which is how they fall at a sharp edge and slower than
+they do anywhere smooth. Each vertex's neighbourhood has its own factor, so that a quick part cannot
+mask a slow one, and gains are added by size, so that none cancels another.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import zeta
 
 from meltcell.cells.domain import Domain
-from meltcell.cells.integration import Flow, Quadrature, viscous_root
-from meltcell.cells.problems import CellProblem
-from meltcell.cells.stokes import Solution
-from meltcell.meshing import reference
+from meltcell.cells.evidence import Evidence
 from meltcell.meshing.reference import Floats
 
-# Safety factors; benchmarks/error_bars.py measures how often the bars that they give hold. Pairs
-# are for the two zones. At the melt's re-entrant edges the errors of velocity and pressure, which
-# enter with opposite signs, cancel for the most part.
-STEP_SAFETY = {"melt": (2.0, 0.5), "solid": (2.0, 2.0)}
-LEAST_ENERGY_PER_LEAK = {"melt": (2.0, 0.7), "solid": (5.0, 5.0)}
-ENERGY_PER_LEAK_UNSEEN = {"melt": (10.0, 5.0), "solid": (25.0, 40.0)}  # with no degree below
-ITERATION_SAFETY = 8.0
+# The sum of the gains to come is 0.65 to 2 times the error on the calibration half of
+# benchmarks/zoo.py, and the defect alone 0.35 to 3 times.
+GAIN_SAFETY = 2.0
+LONE_DEFECT_SAFETY = 4.0
 GEOMETRY_SAFETY = 4.0
+# Gains that fall no faster than 1 / degree have no sum. At a crack they fall as its cube.
+SLOWEST_POWER, QUICKEST_POWER = 1.2, 60.0
+# A share of the energy. A thin film's thickness, as a CAD file rounds it, is no better known.
+ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,9 @@ class Estimate:
     discretisation: Floats  # in each zone: away from re-entrant edges, and at them
     iteration: float
     geometry: float
-    leak: Floats  # in each zone
-    contraction: Floats  # of each zone's leak, from the degree below
+    is_shown: bool  # whether the defect was seen to fall; if not, the bar is only a guess
+    defect: Floats  # in each zone
+    contraction: Floats  # of each zone's defect, from the degree below
     by_element: Floats  # (local element, zone): the discretisation error
 
     @property
@@ -43,57 +45,52 @@ class Estimate:
         return float(self.discretisation.sum()) + self.iteration + self.geometry
 
 
-def estimates(
+def estimate(
     domain: Domain,
-    problems: list[CellProblem],
-    solutions: list[Solution],
-    starts: list[Flow],
-    below: list[Estimate],
-) -> list[Estimate]:
-    """`starts` are the flows of the degree below and `below` their estimates, if there is one."""
-    mesh, found = domain.mesh, []
-    local = _element_integrals(domain, problems, [s.flow for s in solutions], starts)
-    local[:, 2] *= mesh.misfit[domain.elements]
-    zones = np.eye(2)[domain.at_reentrant_edge.astype(int)]
-    for n, (step, leak, displaced) in enumerate(domain.total(local @ zones).clip(1e-300)):
-        rate, contraction = np.array(ENERGY_PER_LEAK_UNSEEN[mesh.phase]), np.zeros(2)
-        if below:
-            contraction = np.minimum(leak / below[n].leak, 0.8)
-            seen = step / leak * contraction / (1 - contraction)
-            rate = np.maximum(STEP_SAFETY[mesh.phase] * seen, LEAST_ENERGY_PER_LEAK[mesh.phase])
-        shape = mesh.info["shape_error"] * solutions[n].energy
-        found.append(
-            Estimate(
-                discretisation=rate * leak,
-                iteration=ITERATION_SAFETY * solutions[n].residual_energy,
-                geometry=float(GEOMETRY_SAFETY * displaced.sum() + shape),
-                leak=leak,
-                contraction=contraction,
-                by_element=rate * zones * local[n, 1, :, None],
-            )
-        )
-    return found
+    degree: int,
+    now: Evidence,
+    below: Evidence | None,
+    scale: float,
+    iteration: float,
+) -> Estimate:
+    """`below` is the evidence of the degree below, on the same mesh, if that was solved.
 
-
-def _element_integrals(
-    domain: Domain, problems: list[CellProblem], flows: list[Flow], starts: list[Flow]
-) -> Floats:
-    """(problem, 3, element): the energy of the step, the leak, and the energy of the flow.
-
-    The last is also what an average gains when the interface moves through the element.
+    `scale` is the size of the averages of this one's kind.
     """
-    phase = domain.mesh.phase
-    integrals = np.zeros((len(problems), 3, len(domain.nodes)))
-    for part in reference.chunks(len(domain.nodes)):
-        rule = Quadrature(domain.nodes[part], 2 * flows[0].degree)
-        for n, problem in enumerate(problems):
-            gradient = rule.gradient(flows[n].velocity[part])
-            step = gradient - rule.gradient(starts[n].velocity[part]) if starts else gradient
-            total = gradient + problem.prestress[:, :, None, None] / 2
-            integrands = (
-                (viscous_root(step, phase) ** 2).sum(axis=0),
-                (np.trace(gradient) - problem.divergence) ** 2,
-                (viscous_root(total, phase) ** 2).sum(axis=0),
-            )
-            integrals[n, :, part] = rule.by_element(np.array(integrands))
-    return integrals
+    zones = np.eye(2)[domain.at_reentrant_edge.astype(int)]
+    errors, contraction, is_shown = LONE_DEFECT_SAFETY * now.defect, np.ones(2), False
+    left = domain.total(now.defect @ zones)
+    if below:
+        vertices = domain.space(1)
+        gain, defect, earlier = (
+            vertices.gathered(each) + 1e-300 for each in (abs(now.gain), now.defect, below.defect)
+        )
+        to_come = GAIN_SAFETY * gain * gains_to_come(defect / earlier, degree)
+        # A degree can happen to gain nothing, as an odd one does where the flow is even.
+        per_defect = np.maximum(to_come / defect, 1)
+        errors = now.defect * vertices.by_element(per_defect).mean(axis=(1, 2))
+
+        before = domain.total(below.defect @ zones) + 1e-300
+        contraction = np.minimum(left / before, 1)
+        slowest = ((degree - 1) / degree) ** SLOWEST_POWER
+        is_shown = left.sum() <= max(slowest * before.sum(), ROUNDING * scale)
+
+    displaced = domain.total(now.energy @ domain.mesh.misfit[domain.elements])
+    relative = domain.mesh.info["shape_error"] + ROUNDING
+    return Estimate(
+        discretisation=domain.total(errors @ zones),
+        iteration=iteration,
+        geometry=float(GEOMETRY_SAFETY * displaced + relative * scale),
+        is_shown=bool(is_shown),
+        defect=left,
+        contraction=contraction,
+        by_element=zones * errors[:, None],
+    )
+
+
+def gains_to_come(contraction: Floats, degree: int) -> Floats:
+    """Their sum over the last gain, if each is a power of its degree and the next is `contraction`."""
+    base = degree - 1
+    power = np.log(contraction) / np.log(base / degree)
+    power = np.clip(power, SLOWEST_POWER, QUICKEST_POWER)
+    return base**power * zeta(power, degree)

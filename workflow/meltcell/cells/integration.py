@@ -46,6 +46,19 @@ class Quadrature:
         on_reference = reference.gradients(nodal, self._points)
         return np.einsum("ikeq,jkeq->ijeq", on_reference, self._inverse_transpose)
 
+    def tested(self, degree: int, source: Floats, flux: Floats) -> Floats:
+        """(element, node, component): source . v + flux : grad v, for each basis function v."""
+        on_reference = np.einsum("ijeq,jkeq->ikeq", flux, self._inverse_transpose * self.weights)
+        found = (on_reference @ reference.basis_gradients(degree, self._points)).sum(axis=1)
+        found += (source * self.weights) @ reference.basis(degree, self._points)
+        return found.transpose(1, 2, 0)
+
+    def basis_energies(self, degree: int) -> Floats:
+        """(element, node): the integral of each basis function's squared gradient."""
+        inverse, table = self._inverse_transpose, reference.basis_gradients(degree, self._points)
+        metric = np.einsum("ijeq,ikeq->jkeq", inverse * self.weights, inverse)
+        return (metric @ (table[:, None] * table)).sum(axis=(0, 1))
+
     def by_element(self, integrand: Floats) -> Floats:
         return (integrand * self.weights).sum(axis=-1)
 
@@ -55,3 +68,8 @@ def viscous_root(gradient: Floats, phase: Phase) -> Floats:
     if phase == "solid":
         gradient = (gradient + gradient.swapaxes(0, 1)) / np.sqrt(2)
     return gradient.reshape(9, *gradient.shape[2:])
+
+
+def viscous_stress(gradient: Floats, phase: Phase) -> Floats:
+    """Its product with grad v is the integrand of a(u, v)."""
+    return gradient + gradient.swapaxes(0, 1) if phase == "solid" else gradient

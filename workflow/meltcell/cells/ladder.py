@@ -5,15 +5,17 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from mpi4py import MPI  # isort: skip
 
 import numpy as np
 
 from meltcell.campaign.settings import SolveSettings
-from meltcell.cells import estimate
 from meltcell.cells.baseline import BlockDiagonalStokes
 from meltcell.cells.domain import Domain
+from meltcell.cells.estimate import Estimate, estimate
+from meltcell.cells.evidence import Evidence, gather_evidence
 from meltcell.cells.integration import Flow
 from meltcell.cells.multigrid import AlgebraicLevel, PolynomialLevel
 from meltcell.cells.problems import CellProblem
@@ -22,8 +24,8 @@ from meltcell.cells.stokes import Stokes
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import Floats
 
-# GMRES stops when its residual's energy is this share of the tolerance.
-ITERATION_SHARE = 0.015
+# The most of the tolerance that GMRES may leave.
+ITERATION_SHARE = 0.1
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Rung:
     unknowns: int
     elements: np.ndarray
     flows: list[Flow]
-    estimates: list[estimate.Estimate]
+    estimates: list[Estimate]
     # What each problem's error is measured against: the mean size of the averages of its kind.
     scales: Floats
 
@@ -54,6 +56,10 @@ class Rung:
     def error(self) -> float:
         """The largest relative error."""
         return float(max(np.array([each.total for each in self.estimates]) / self.scales))
+
+    @property
+    def shows_its_error(self) -> bool:
+        return all(each.is_shown for each in self.estimates)
 
 
 def climb(
@@ -70,6 +76,7 @@ def climb(
     floor = 1e-3 * porosity * (1 - porosity) / mesh.copies if mesh.phase == "solid" else 0.0
     scales = np.full(len(problems), floor)
     below: Rung | None = None
+    evidence: list[Evidence] = []
 
     for stokes in _solvers(domain, settings, effort):
         degree = stokes.velocity.degree
@@ -87,10 +94,12 @@ def climb(
             scales = _mean_by_kind(problems, [solution.energy for solution in solutions]).clip(
                 floor
             )
-            estimates = estimate.estimates(
-                domain, problems, solutions, starts, below.estimates if below else []
-            )
-        flows = [solution.flow for solution in solutions]
+            flows = [solution.flow for solution in solutions]
+            earlier, evidence = evidence, gather_evidence(domain, problems, flows, starts)
+            estimates = [
+                estimate(domain, degree, now, then, scale, each.iteration_error)
+                for now, then, scale, each in zip_longest(evidence, earlier, scales, solutions)
+            ]
         below = Rung(degree, stokes.unknowns, domain.elements, flows, estimates, scales)
         yield below
 
@@ -109,7 +118,7 @@ def _solvers(domain: Domain, settings: SolveSettings, effort: Effort) -> Iterato
     while settings.method != "paper":
         with effort.timing("assemble"):
             level = PolynomialLevel(domain.space(stokes.velocity.degree + 1, 3), quadratic)
-            stokes = Stokes(level, darcy, stokes.learnt)
+            stokes = Stokes(level, darcy, stokes.stiffnesses)
         yield stokes
         level.destroy()
 

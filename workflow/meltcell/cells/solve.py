@@ -45,8 +45,8 @@ def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fie
             flows[problem.name] = Flow(*(_gathered(part, rung, comm) for part in flow))
             errors[problem.name] = mesh.copies * estimate.total
         if obstacle:
-            converged, worst = False, rung.error
-            notes.append(f"the {mesh.phase} reached {worst:.1e}, not the tolerance: {obstacle}")
+            converged = False
+            notes.append(f"the {mesh.phase} {_shortfall(rung)}: {obstacle}")
         cost |= {"unknowns": rung.unknowns, "elements": len(mesh), "degree": rung.degree}
     cost |= {
         "iterations": effort.iterations,
@@ -84,7 +84,7 @@ def _converge(
             if comm.rank == 0:
                 size = f"{len(mesh)} elements of degree {rung.degree}, {rung.unknowns} unknowns"
                 print(f"{mesh.phase}: {size}, error {rung.error:.1e}", file=sys.stderr, flush=True)
-            if rung.error <= settings.tolerance:
+            if rung.error <= settings.tolerance and rung.shows_its_error:
                 return mesh, rung, None
             if obstacle := strategy.obstacle(rung, settings):
                 return mesh, rung, obstacle
@@ -94,24 +94,30 @@ def _converge(
             if refinements == MOST_REFINEMENTS:
                 return mesh, rung, f"{MOST_REFINEMENTS} refinements were not enough"
             with effort.timing("solve"):
-                finer = _refined(mesh, rung, settings, fits, comm)
+                errors = strategy.errors_to_refine(rung, settings.tolerance, fits, refinements > 0)
+                finer = _refined(mesh, rung, errors, settings.max_unknowns, comm)
             if len(finer) > len(mesh):
                 mesh, refinements = finer, refinements + 1
                 break
+            if rung.degree == strategy.HIGHEST_DEGREE and rung.error <= settings.tolerance:
+                return mesh, rung, f"degree {rung.degree} is the highest"
             if not fits or rung.degree == strategy.HIGHEST_DEGREE:
                 return mesh, rung, f"max_unknowns is {settings.max_unknowns}"
 
 
-def _refined(
-    mesh: Mesh, rung: Rung, settings: SolveSettings, may_raise: bool, comm: MPI.Intracomm
-) -> Mesh:
+def _shortfall(rung: Rung) -> str:
+    if rung.shows_its_error:
+        return f"reached {rung.error:.1e}, not the tolerance"
+    return f"was not seen to converge, so its error of {rung.error:.1e} is only a guess"
+
+
+def _refined(mesh: Mesh, rung: Rung, local: Floats, max_unknowns: int, comm: MPI.Intracomm) -> Mesh:
     """The same mesh, if none that might meet the tolerance is within the limit of unknowns."""
-    local = strategy.errors_to_refine(rung, settings.tolerance, may_raise)
     errors = comm.bcast(_gathered(local, rung, comm))
     roughness = comm.bcast(_gathered(strategy.roughness(rung), rung, comm))
     for slack in SLACKS:
         finer = adapting.refine(mesh, errors[:, 0] / slack, errors[:, 1] / slack, roughness)
-        if unknowns_at(finer, rung.degree) <= settings.max_unknowns:
+        if unknowns_at(finer, rung.degree) <= max_unknowns:
             return finer
     return mesh
 

@@ -35,16 +35,20 @@ def prefers_higher_degree(rung: Rung, tolerance: float, refined: bool) -> bool:
     return edges < bulk and next_bulk + next_edges < 0.8 and next_bulk < 0.2 * bulk
 
 
-def errors_to_refine(rung: Rung, tolerance: float, may_raise: bool) -> Floats:
+def errors_to_refine(rung: Rung, tolerance: float, may_raise: bool, refined: bool) -> Floats:
     """(local element, 2): errors at re-entrant edges and elsewhere, in units of the tolerance.
 
     Below the usual degree only the edges are refined, since the next degree may cure the rest.
     """
-    early = may_raise and rung.degree < USUAL_DEGREE
-    errors = [
-        estimate.by_element * ([0, estimate.contraction[1] ** 0.5] if early else 1) / scale
-        for estimate, scale in zip(rung.estimates, rung.scales, strict=True)
-    ]
+    errors = []
+    for estimate, scale in zip(rung.estimates, rung.scales, strict=True):
+        shares = np.ones(2)
+        if may_raise and rung.degree < USUAL_DEGREE:
+            shares = np.array([0, estimate.contraction[1] ** 0.5])
+        if not refined:
+            # Bare edges converge so slowly that their bars are far above what layers will leave.
+            shares[1] *= min(estimate.defect[1] / max(estimate.discretisation[1], 1e-300), 1)
+        errors.append(estimate.by_element * shares / scale)
     return np.max(errors, axis=0)[:, ::-1] / tolerance
 
 

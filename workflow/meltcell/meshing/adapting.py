@@ -10,8 +10,8 @@ from meltcell.meshing.refinement import split_edges
 # What is left to the elements at re-entrant edges, and to all the others.
 EDGE_BUDGET = 0.35
 BULK_BUDGET = 0.4
-MOST_LAYERS_AT_ONCE = 6
-LEFT_BY_A_LAYER = 0.25  # of the error at an edge
+# A layer leaves this power of its ratio of the error at an edge: 1 at a crack, more at a crease.
+LAYER_POWER = 1.15
 # In a long element at an edge the flow is rough only across, so its smoother edges stay whole.
 ROUGH_SHARE = 0.7
 
@@ -38,8 +38,8 @@ def refine(mesh: Mesh, at_edges: Floats, elsewhere: Floats, roughness: Floats) -
         if not kept.all():
             fresh = np.setdiff1d(layers.reentrant_vertices(mesh), sharp)
             wanted[fresh] = nearby[fresh]
-        for layer in range(counts.max()):
-            mesh = layers.around(mesh, np.flatnonzero(wanted > layer))
+        for layer, ratio in enumerate(layers.RATIOS[: counts.max()]):
+            mesh = layers.around(mesh, np.flatnonzero(wanted > layer), ratio)
     return mesh
 
 
@@ -47,8 +47,8 @@ def _layer_counts(errors: Floats) -> np.ndarray:
     """The fewest layers that meet the budget."""
     counts = np.zeros(len(errors), int)
     left = errors.copy()
-    while left.sum() > EDGE_BUDGET and counts.max() < MOST_LAYERS_AT_ONCE:
-        worst = left > 0.5 * left.max()
+    while left[(room := counts < len(layers.RATIOS))].sum() > EDGE_BUDGET:
+        worst = room & (left >= 0.5 * left[room].max())
+        left[worst] *= np.take(layers.RATIOS, counts[worst]) ** LAYER_POWER
         counts[worst] += 1
-        left[worst] *= LEFT_BY_A_LAYER
     return counts

@@ -83,8 +83,10 @@ def _fill(shape: Shape, phase: Phase, cubic: bool, resolution: Resolution, curve
     walls = [] if cubic else periodic.pair_faces()
     interface = straight.interface_surfaces(planes) + walls
     gmsh.option.setNumber("Mesh.MeshSizeMax", resolution.largest)
-    sizes = size_field(shape, phase, interface, resolution) if curved else SizeField(resolution)
+    sizes = SizeField(resolution)
     if curved:
+        # A cubic family states its own narrow places.
+        sizes = size_field(shape, phase, interface, resolution, may_hold_films=not cubic)
         gmsh.model.mesh.setSizeCallback(lambda dim, tag, x, y, z, size: sizes.at(x, y, z))
 
     for attempt in range(ATTEMPTS):

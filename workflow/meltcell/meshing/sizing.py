@@ -7,6 +7,7 @@ import gmsh
 import numpy as np
 
 from meltcell.geometry.family import Phase, Shape
+from meltcell.meshing.films import film_sizes
 from meltcell.meshing.reference import Floats
 from meltcell.meshing.straight import run_gmsh
 
@@ -55,7 +56,7 @@ class SizeField:
 
 
 def size_field(
-    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution
+    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution, may_hold_films: bool
 ) -> SizeField:
     """Sample the curvature of the current gmsh model on a trial surface mesh."""
     field = SizeField(resolution)
@@ -78,6 +79,8 @@ def size_field(
             field.add(
                 np.reshape(points, (-1, 3)), np.minimum(angle / curvature.clip(1e-9, 1e4), widest)
             )
+    for points, sizes in film_sizes(sampled, resolution.angle) if may_hold_films else ():
+        field.add(points, sizes)
     gmsh.model.mesh.clear()
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0)

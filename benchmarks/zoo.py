@@ -1,0 +1,166 @@
+"""Do the error bars hold on a user's own shapes? Seeded prisms against two-dimensional truths.
+
+python benchmarks/zoo.py [calibration|unseen] [--rounds N] [--only TEXT ...] [--tolerances T ...]
+
+Needs `pip install ngsolve`. Each case is kept in results/zoo under the code that solved it, so a
+run resumes where it stopped. Tune on `calibration` alone, and report on `unseen`.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from harness import AVERAGES, ROOT, cell, compute
+from zoo_bodies import Prism, write_step, zoo
+
+from meltcell.campaign.sources import script_digest
+
+FOLDER = ROOT / "results" / "zoo"
+TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
+# Sharp edges in the solid, or across the melt's flow, take millions of unknowns for a fourth digit.
+FOUR_DIGITS = ("polygon", "notched", "discs", "annulus", "oblique", "film", "uneven_film")
+# A truth judges a bar only if it is this many times more certain.
+TRUTH_MARGIN = 10
+
+
+@dataclass(frozen=True)
+class Case:
+    prism: Prism
+    phase: str
+    tolerance: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.prism.name}-{self.phase}-{self.tolerance:g}"
+
+    @property
+    def kind(self) -> str:
+        return self.prism.name.split("-")[1]
+
+    @property
+    def file(self) -> Path:
+        code = "".join(script_digest(stage)[:4] for stage in ("mesh", "solve", "average"))
+        return FOLDER / code / f"{self.name}.json"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    case: Case
+    converged: bool
+    # Bar over error of each average, and the least over those and the tensor's entries.
+    ratios: list[float]
+    least: float
+
+
+def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
+    every = [
+        Case(prism, phase, tolerance)
+        for tolerance in tolerances
+        for prism in zoo(half, rounds)
+        for phase in prism.phases
+    ]
+    return [c for c in every if c.tolerance > 1e-4 or (c.phase == "melt" and c.kind in FOUR_DIGITS)]
+
+
+def solve(case: Case) -> None:
+    with TemporaryDirectory() as folder:
+        write_step(case.prism, path := Path(folder, "body.step"))
+        geometry = cell("cad", file=path, phase=case.prism.made_of)
+        result = compute(geometry, case.phase, case.tolerance)
+    case.file.parent.mkdir(parents=True, exist_ok=True)
+    case.file.write_text(json.dumps(result))
+
+
+def judged(case: Case, half: str, rounds: int) -> Verdict:
+    """Solved in a process of its own, so that a failure is one case's and its memory comes back."""
+    if not case.file.exists():
+        command = [sys.executable, __file__, half, "--rounds", str(rounds), "--solve", case.name]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if not case.file.exists():
+            print(f"{case.name}: FAILED", *done.stderr.splitlines()[-1:], flush=True)
+            return Verdict(case, False, [], np.inf)
+    result = json.loads(case.file.read_text())
+    truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.phase}.json").read_text())
+    ratios = {name: _bar_over_error(case, name, result, truth) for name in truth["values"]}
+    least = min(each.min(initial=np.inf) for each in ratios.values())
+    averages = [ratios[name].item() for name in AVERAGES[case.phase]]
+    cost = f"{result['cost']['unknowns']} unknowns of degree {result['cost']['degree']}"
+    print(
+        f"{case.name}: bar / error",
+        *(f"{ratio:.3g}" for ratio in averages),
+        f"(least {least:.3g}); {cost}, {result['cost']['iterations']} iterations,",
+        f"{result['seconds']:.0f} s",
+        *result["notes"][-1:] * (not result["converged"]),
+        flush=True,
+    )
+    return Verdict(case, result["converged"], averages, least)
+
+
+def _bar_over_error(case: Case, name: str, result: dict[str, Any], truth: dict[str, Any]) -> Any:
+    value, bar, exact, uncertainty = (
+        np.atleast_1d(source[name])
+        for source in (result["values"], result["errors"], truth["values"], truth["uncertainties"])
+    )
+    if (TRUTH_MARGIN * uncertainty > bar.max()).any():
+        sys.exit(f"{case.name}: the truth of {name} did not converge well enough to judge its bar")
+    # Entries that are exactly 0 have no bar. The truth must agree to within its own accuracy.
+    noise = TRUTH_MARGIN * uncertainty.max() + 1e-12 * np.abs(exact).max()
+    error = np.abs(value - exact)
+    return (bar / error.clip(1e-300))[(bar > noise) | (error > noise) | (bar.size == 1)]
+
+
+def report(verdicts: list[Verdict]) -> bool:
+    groups = {
+        f"tolerance {t:g}": [v for v in verdicts if v.case.tolerance == t] for t in TOLERANCES
+    }
+    for verdict in verdicts:
+        groups.setdefault(f"{verdict.case.kind}, {verdict.case.phase}", []).append(verdict)
+    print("\ncases, converged, covered, least and median of bar / error")
+    for label, group in (groups | {"all": verdicts}).items():
+        if solved := [verdict for verdict in group if verdict.ratios]:
+            converged = statistics.mean(verdict.converged for verdict in group)
+            covered = statistics.mean(verdict.least >= 1 for verdict in solved)
+            least = min(verdict.least for verdict in solved)
+            median = statistics.median(statistics.median(verdict.ratios) for verdict in solved)
+            print(
+                f"{label:20}{len(group):4}{converged:8.1%}{covered:8.1%}{least:7.2f}{median:9.1f}"
+            )
+    return bool(solved) and converged >= 0.95 and covered >= 0.99 and least >= 0.5 and median < 5
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("half", nargs="?", choices=("calibration", "unseen"), default="unseen")
+    parser.add_argument("--rounds", type=int, default=5, help="prisms of each kind")
+    parser.add_argument("--only", nargs="+", default=[""], help="parts of the cases' names")
+    parser.add_argument("--tolerances", nargs="+", type=float, default=TOLERANCES)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--solve", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.solve:
+        cases = cases_of(given.half, given.rounds, [float(given.solve.rsplit("-", 1)[1])])
+        solve(next(case for case in cases if case.name == given.solve))
+        return 0
+
+    (truths := FOLDER / "truths").mkdir(parents=True, exist_ok=True)
+    script = Path(__file__).with_name("zoo_truths.py")
+    subprocess.run([sys.executable, script, given.half, str(given.rounds), truths], check=True)
+    cases = cases_of(given.half, given.rounds, given.tolerances)
+    cases = [case for case in cases if any(text in case.name for text in given.only)]
+    with ThreadPoolExecutor(given.jobs) as pool:
+        verdicts = list(pool.map(lambda case: judged(case, given.half, given.rounds), cases))
+    return 0 if report(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,34 @@
+"""How long each element is beside the thickness of the body that it lies in."""
+
+import numpy as np
+
+from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.reference import EDGES, FACETS, Floats
+
+# Several grids of boxes are tried, since one may happen to clip just a corner off a thick body.
+GRID_SHIFTS = (0.0, 1 / 3, 2 / 3)
+
+
+def slenderness(mesh: Mesh) -> Floats:
+    """Each element's longest edge over the thickness of the body around it.
+
+    The thickness is twice the volume over the wall area, within a box of about the element's
+    length: a film's thickness, or a tube's radius. So a long element in a film or a thin tube is
+    slender, and an equally long one in a layer along a thick body's edge is not.
+    """
+    corners = mesh.corners
+    lengths = np.linalg.norm(np.diff(corners[:, EDGES], axis=2)[:, :, 0], axis=2).max(axis=1)
+    element, facet = mesh.interface_facets()
+    sides = np.diff(corners[element[:, None], FACETS[facet]], axis=1)
+    areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2
+    walls, volumes = np.bincount(element, areas, len(mesh)), mesh.volumes()
+
+    centres, box_sizes = corners.mean(axis=1), 2 ** np.ceil(np.log2(lengths))
+    found = np.full(len(mesh), np.inf)
+    for size in np.unique(box_sizes):
+        for shift in GRID_SHIFTS:
+            places = np.floor(centres / size + shift).astype(np.int64)
+            box = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+            thinness = np.bincount(box, walls) / (2 * np.bincount(box, volumes))
+            found = np.where(box_sizes == size, np.minimum(found, lengths * thinness[box]), found)
+    return found
