@@ -11,7 +11,7 @@ from pathlib import Path
 
 import gmsh
 import numpy as np
-from harness import cell, compute
+from harness import cell, compute, truth
 
 # Axis, a point on it, and radius.
 TUBES = ((0, (0, 0.45, 0.52), 0.16), (1, (0.55, 0, 0.47), 0.12), (2, (0.48, 0.5, 0), 0.09))
@@ -37,13 +37,13 @@ def main() -> int:
         for phase, name in zip(
             given.phases, ("permeability_tensor", "viscosity_tensor"), strict=True
         ):
-            first, second = compute(given, phase, 1e-3), compute(moved, phase, 1e-2)
+            first, second = truth(given, phase, 1e-3), compute(moved, phase, 1e-2)
             gap = np.abs(np.subtract(first["values"][name], second["values"][name]))
             share = (gap / np.add(first["errors"][name], second["errors"][name])).max()
-            agreed &= first["converged"] and share <= 1
+            agreed &= second["converged"] and share <= 1
             print(np.array2string(np.array(first["values"][name]), precision=5))
             print(
-                f"{phase}: converged {first['converged']}, {first['cost']['unknowns']} unknowns, "
+                f"{phase}: {first['cost']['unknowns']} unknowns, "
                 f"{first['seconds']:.0f} s; the shifted copy differs by {share:.2f} of the bars",
                 flush=True,
             )

@@ -5,7 +5,7 @@ python benchmarks/cusp_error_bars.py
 
 import sys
 
-from harness import AVERAGES, cell, compute
+from harness import AVERAGES, cell, compute, truth
 
 CELLS = [
     cell("equilibrium", porosity=0.1, dihedral_angle=40),
@@ -18,7 +18,7 @@ def main() -> int:
     ratios = []
     for geometry in CELLS:
         for phase in geometry.phases:
-            coarse, fine = (compute(geometry, phase, tolerance) for tolerance in (1e-2, 1e-3))
+            coarse, fine = compute(geometry, phase, 1e-2), truth(geometry, phase, 1e-3)
             for name in (name for name in AVERAGES[phase] if fine["values"][name]):
                 gap = abs(coarse["values"][name] - fine["values"][name])
                 ratios.append(coarse["errors"][name] / gap)

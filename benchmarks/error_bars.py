@@ -6,7 +6,7 @@ python benchmarks/error_bars.py [CELLS]
 import statistics
 import sys
 
-from harness import AVERAGES, compute, sample
+from harness import AVERAGES, compute, sample, truth
 
 TOLERANCES = (1e-2, 3e-3, 1e-3)
 FINE = 3e-5
@@ -18,7 +18,7 @@ def main(count: int = 30) -> int:
         for phase in geometry.phases:
             # The necks of bonded grains are cracks, and five digits there take very long.
             fine_tolerance = 2e-4 if (geometry.family, phase) == ("grains", "solid") else FINE
-            fine = compute(geometry, phase, fine_tolerance)
+            fine = truth(geometry, phase, fine_tolerance)
             for tolerance in (t for t in TOLERANCES if t >= 10 * fine_tolerance):
                 result, line = compute(geometry, phase, tolerance), []
                 for name in AVERAGES[phase]:
@@ -33,7 +33,7 @@ def main(count: int = 30) -> int:
         covered = statistics.mean(ratio >= 1 for ratio in found)
         median = statistics.median(found)
         print(f"{name:20} {len(found):4} {covered:7.1%} {min(found):6.2f} {median:6.1f}")
-    return 0 if covered >= 0.95 and median < 30 else 1
+    return 0 if covered >= 0.99 and min(found) >= 0.5 and median < 5 else 1
 
 
 if __name__ == "__main__":

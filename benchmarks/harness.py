@@ -51,6 +51,14 @@ def compute(
     return average(fields) | {"seconds": time.process_time() - started}
 
 
+def truth(geometry: Geometry, phase: Phase, tolerance: float) -> dict[str, Any]:
+    """A fine solve to judge coarser ones by. One that missed its own tolerance judges nothing."""
+    result = compute(geometry, phase, tolerance)
+    if not result["converged"]:
+        raise SystemExit(f"no truth for {geometry} at {tolerance:g}: {result['notes'][-1]}")
+    return result
+
+
 def reference_rows() -> Iterator[tuple[Geometry, str, float, float]]:
     """Geometry, quantity, value and relative uncertainty."""
     with open(ROOT / "tests" / "reference" / "cells.csv") as file:

@@ -30,7 +30,7 @@ TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 # Sharp edges in the solid, or across the melt's flow, take millions of unknowns for a fourth digit.
 FOUR_DIGITS = ("polygon", "notched", "discs", "annulus", "oblique", "film", "uneven_film")
 # A truth judges a bar only if it is this many times more certain.
-TRUTH_MARGIN = 10
+TRUTH_MARGIN = 5
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Verdict:
     # Bar over error of each average, and the least over those and the tensor's entries.
     ratios: list[float]
     least: float
+    refused: bool = False
 
 
 def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
@@ -87,32 +88,36 @@ def judged(case: Case, half: str, rounds: int) -> Verdict:
         command = [sys.executable, __file__, half, "--rounds", str(rounds), "--solve", case.name]
         done = subprocess.run(command, capture_output=True, text=True)
         if not case.file.exists():
-            print(f"{case.name}: FAILED", *done.stderr.splitlines()[-1:], flush=True)
+            _say(f"{case.name}: FAILED {''.join(done.stderr.splitlines()[-1:])}")
             return Verdict(case, False, [], np.inf)
     result = json.loads(case.file.read_text())
     truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.phase}.json").read_text())
-    ratios = {name: _bar_over_error(case, name, result, truth) for name in truth["values"]}
+    for name, uncertainty in truth["uncertainties"].items():
+        if TRUTH_MARGIN * np.max(uncertainty) > np.max(result["errors"][name]):
+            _say(f"{case.name}: REFUSED, the truth of {name} is too uncertain")
+            return Verdict(case, result["converged"], [], np.inf, refused=True)
+    ratios = {name: _bar_over_error(name, result, truth) for name in truth["values"]}
     least = min(each.min(initial=np.inf) for each in ratios.values())
     averages = [ratios[name].item() for name in AVERAGES[case.phase]]
     cost = f"{result['cost']['unknowns']} unknowns of degree {result['cost']['degree']}"
-    print(
-        f"{case.name}: bar / error",
-        *(f"{ratio:.3g}" for ratio in averages),
-        f"(least {least:.3g}); {cost}, {result['cost']['iterations']} iterations,",
-        f"{result['seconds']:.0f} s",
-        *result["notes"][-1:] * (not result["converged"]),
-        flush=True,
+    shown = " ".join(f"{ratio:.3g}" for ratio in averages)
+    why = "" if result["converged"] else f"; {result['notes'][-1]}"
+    _say(
+        f"{case.name}: bar / error {shown} (least {least:.3g}); {cost}, "
+        f"{result['cost']['iterations']} iterations, {result['seconds']:.0f} s{why}"
     )
     return Verdict(case, result["converged"], averages, least)
 
 
-def _bar_over_error(case: Case, name: str, result: dict[str, Any], truth: dict[str, Any]) -> Any:
+def _say(line: str) -> None:
+    print(line + "\n", end="", flush=True)  # in one piece, as several threads print
+
+
+def _bar_over_error(name: str, result: dict[str, Any], truth: dict[str, Any]) -> Any:
     value, bar, exact, uncertainty = (
         np.atleast_1d(source[name])
         for source in (result["values"], result["errors"], truth["values"], truth["uncertainties"])
     )
-    if (TRUTH_MARGIN * uncertainty > bar.max()).any():
-        sys.exit(f"{case.name}: the truth of {name} did not converge well enough to judge its bar")
     # Entries that are exactly 0 have no bar. The truth must agree to within its own accuracy.
     noise = TRUTH_MARGIN * uncertainty.max() + 1e-12 * np.abs(exact).max()
     error = np.abs(value - exact)
@@ -135,7 +140,9 @@ def report(verdicts: list[Verdict]) -> bool:
             print(
                 f"{label:20}{len(group):4}{converged:8.1%}{covered:8.1%}{least:7.2f}{median:9.1f}"
             )
-    return bool(solved) and converged >= 0.95 and covered >= 0.99 and least >= 0.5 and median < 5
+    if not solved or any(verdict.refused for verdict in verdicts):
+        return False
+    return converged >= 0.95 and covered >= 0.99 and least >= 0.5 and median < 5
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""Seeded prisms for the zoo. A prism's cell problems reduce to two dimensions, where the truth is cheap."""
+"""Seeded prisms for the zoo. Their cell problems reduce to two dimensions."""
 
 import math
 import random

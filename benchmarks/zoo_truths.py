@@ -141,9 +141,10 @@ def _mesh(prism: Prism, phase: str, resolution: Resolution) -> Any:
     for vertex in region.vertices:
         if all(math.dist(tuple(vertex.p), point) > 1e-9 for point in seams):
             vertex.hpref = 1
-    # A few elements' lengths to a film's thickness.
-    thickness = sum(face.mass for face in region.faces) / sum(edge.mass for edge in region.edges)
-    size = resolution.size * min(1, 200 * thickness)
+    size = resolution.size
+    if phase == prism.made_of:  # a duct may be thin, and a ring's elements must not fold
+        thickness = sum(face.mass for face in region.faces) / sum(e.mass for e in region.edges)
+        size *= min(0.5, (20 if prism.core else 100) * thickness)
     mesh = ng.Mesh(occ.OCCGeometry(region, dim=2).GenerateMesh(maxh=size))
     mesh.RefineHP(resolution.corner_layers, 0.25)
     return mesh.Curve(resolution.degree)

@@ -1,6 +1,7 @@
 """Real meshes and solves for the tests, and CAD files to try them on."""
 
 import csv
+import json
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ import numpy as np
 import meltcell
 from meltcell.campaign.settings import MeshSettings, SolveSettings
 from meltcell.cells.averages import average
+from meltcell.cells.fields import Fields
 from meltcell.geometry import make_geometry
 from meltcell.meshing.mesher import mesh_phase
 
@@ -43,6 +45,14 @@ def launch(ranks, script, *arguments):
     # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
     environment = {**os.environ, "PYTHONPATH": f"{WORKFLOW}:{Path(__file__).parent}"}
     return subprocess.check_output(command, env=environment, timeout=300)
+
+
+def on_ranks(mesh, ranks, folder):
+    """The averages of the real solve job, at tolerance 1e-2."""
+    mesh.save(folder / "mesh")
+    files = [json.dumps({"tolerance": 1e-2}), folder / "mesh", folder / "fields"]
+    launch(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
+    return average(Fields.load(folder / "fields"))
 
 
 def within_bars(one, other, name, turn=None):

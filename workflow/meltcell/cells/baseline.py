@@ -11,7 +11,7 @@ from meltcell.meshing.reference import Floats
 class BlockDiagonalStokes(Stokes):
     """Stops at PETSc's default relative residual, as the paper's convergence tables did."""
 
-    has_own_stop = False
+    has_own_stop = solves_slender_exactly = False
 
     def __init__(self, velocity: Space, package: str) -> None:
         super().__init__(AlgebraicLevel(velocity, package), darcy=None)

@@ -89,7 +89,7 @@ def estimate(
 
 
 def gains_to_come(contraction: Floats, degree: int) -> Floats:
-    """Their sum over the last gain, if each is a power of its degree and the next is `contraction`."""
+    """Their sum, in last gains, if they fall as a power and the next one is `contraction`."""
     base = degree - 1
     power = np.log(contraction) / np.log(base / degree)
     power = np.clip(power, SLOWEST_POWER, QUICKEST_POWER)

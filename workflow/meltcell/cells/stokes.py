@@ -34,7 +34,7 @@ class Solution:
 class Stokes:
     """[[A, B^T], [B, 0]], scaled to a unit diagonal so that GMRES weighs small elements fairly."""
 
-    has_own_stop = True
+    has_own_stop = solves_slender_exactly = True
 
     def __init__(
         self, level: ViscousBlock, darcy: Darcy | None, stiffnesses: Stiffnesses | None = None
@@ -109,7 +109,7 @@ class Stokes:
 
     def _slender_unknowns(self) -> Flags:
         """The slender elements' pressures and, lest one go unresisted, every velocity they push."""
-        pressures = self.pressure.gathered(1.0 * (self.domain.slenderness > SLENDER))
+        pressures = self.pressure.gathered((self.domain.slenderness > SLENDER).astype(float))
         pushed = self.pressure.by_element(pressures).sum(axis=(1, 2))
         return np.append(self.velocity.gathered(pushed), pressures) > 0
 
@@ -137,7 +137,7 @@ class Stokes:
                 stiffness[key] = 1 / sum_by_piece(self.pressure, response)
             self._slow_modes = uniform_pressure(self.pressure, stiffness[key])
         self._drop_patch()
-        if self.comm.allreduce(self._slender.sum()):
+        if self.solves_slender_exactly and self.comm.allreduce(self._slender.sum()):
             chosen = self._slender & (self._free > 0)
             self._patch = ExactPatch(self.level.matrix, self.gradient, chosen, self.scale)
 

@@ -48,6 +48,9 @@ def errors_to_refine(rung: Rung, tolerance: float, may_raise: bool, refined: boo
         if not refined:
             # Bare edges converge so slowly that their bars are far above what layers will leave.
             shares[1] *= min(estimate.defect[1] / max(estimate.discretisation[1], 1e-300), 1)
+        if not estimate.is_shown and rung.degree >= USUAL_DEGREE:
+            # Something is unresolved. However small it looks, only refining it can tell.
+            scale = min(scale, estimate.discretisation.sum() / (2 * tolerance))
         errors.append(estimate.by_element * shares / scale)
     return np.max(errors, axis=0)[:, ::-1] / tolerance
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from meltcell.meshing.reference import Floats
 
-# An element's chord may sag by this share of the film's thickness.
-LARGEST_SAG = 0.25
-# A wall is a film's if at least this share of it lies that close to one other wall.
-FILM_SHARE = 0.3
+# How far an element's chord sags from its wall, in film thicknesses. Beyond the first, curving the
+# elements folds them; the film is then meshed for the second.
+HOPELESS_SAG, WANTED_SAG = 0.5, 0.25
+# A wall is a film's if this share of so many probes lies that close to one other wall.
+FILM_SHARE, PROBES = 0.3, 30
 MOST_SUBDIVISIONS = 12
 
 
@@ -19,37 +20,41 @@ def film_sizes(walls: list[int], angle: float) -> Iterator[tuple[Floats, Floats]
     """Points and their element sizes, from a trial mesh whose elements span `angle` radians."""
     curves = {wall: set(gmsh.model.getBoundary([(2, wall)], False, False)) for wall in walls}
     boxes = {wall: np.reshape(gmsh.model.getBoundingBox(2, wall), (2, 3)) for wall in walls}
-    for wall in (wall for wall in walls if gmsh.model.getType(2, wall) != "Plane"):
-        triangles = _triangles(wall)
-        if not len(triangles):
+    for wall in walls:
+        if gmsh.model.getType(2, wall) == "Plane" or not len(triangles := _triangles(wall)):
             continue
-        probes, curvature = _onto(wall, triangles[:: len(triangles) // 30 + 1].mean(axis=1))
-        reach = (angle**2 / (8 * LARGEST_SAG * curvature))[:, None]
-        for other in (other for other in walls if curves[other].isdisjoint(curves[wall])):
-            low, high = boxes[other]
-            if ((probes > low - reach) & (probes < high + reach)).all(axis=1).mean() < FILM_SHARE:
+        probes, curvature = _onto(wall, triangles[:: len(triangles) // PROBES + 1].mean(axis=1))
+        reach = angle**2 / (8 * HOPELESS_SAG * curvature)
+        for other, (low, high) in boxes.items():
+            beyond = np.maximum(low - probes, probes - high).max(axis=1)
+            if (beyond < reach).mean() < FILM_SHARE or curves[other] & curves[wall]:
                 continue
-            facing = _onto(other, probes)[0]
-            gaps = np.linalg.norm(facing - probes, axis=1)
-            close = np.flatnonzero(gaps < reach[:, 0])
-            if len(close) < FILM_SHARE * len(probes):
-                continue
-            # A narrow gap of the other phase does this one no harm.
-            if _is_inside((probes + facing)[close[len(close) // 2]] / 2):
-                sides = np.linalg.norm(np.diff(triangles, axis=1), axis=2)
-                count = int(sides.mean() / _size(gaps, curvature).min().clip(1e-4)) + 1
-                points, curvature_there = _onto(
-                    wall, _grid(triangles, min(count, MOST_SUBDIVISIONS))
-                )
-                gaps = np.linalg.norm(_onto(other, points)[0] - points, axis=1)
-                yield (
-                    points,
-                    np.maximum(_size(gaps, curvature_there), sides.mean() / MOST_SUBDIVISIONS),
-                )
+            if _is_across_a_film(other, probes, reach):
+                yield _sizes_on(wall, other, triangles)
 
 
-def _size(gap: Floats, curvature: Floats) -> Floats:
-    return np.sqrt(8 * LARGEST_SAG * gap / curvature)
+def _is_across_a_film(wall: int, probes: Floats, reach: Floats) -> bool:
+    """Whether enough probes face the wall within their reach, across this phase."""
+    facing = _onto(wall, probes)[0]
+    close = np.flatnonzero(np.linalg.norm(facing - probes, axis=1) < reach)
+    needed = FILM_SHARE * len(probes)
+    if len(close) < needed:
+        return False
+    # The nearest point may be on a part of the wall's surface that was trimmed away.
+    close = close[[gmsh.model.isInside(2, wall, point) > 0 for point in facing[close]]]
+    return len(close) >= needed and _is_inside((probes + facing)[close[len(close) // 2]] / 2)
+
+
+def _sizes_on(wall: int, other: int, triangles: Floats) -> tuple[Floats, Floats]:
+    side = np.linalg.norm(np.diff(triangles, axis=1), axis=2).mean()
+
+    def sampled(subdivisions: int) -> tuple[Floats, Floats]:
+        points, curvature = _onto(wall, _grid(triangles, subdivisions))
+        gaps = np.linalg.norm(_onto(other, points)[0] - points, axis=1)
+        return points, np.sqrt(8 * WANTED_SAG * gaps / curvature).clip(side / MOST_SUBDIVISIONS)
+
+    # The size field needs a point for every element.
+    return sampled(int(np.ceil(side / sampled(1)[1].min())))
 
 
 def _triangles(wall: int) -> Floats:
