@@ -1,6 +1,5 @@
 """How the solver converges, fails, and behaves on several ranks."""
 
-import json
 from itertools import islice
 
 import numpy as np
@@ -14,7 +13,7 @@ from meltcell.cells.problems import problems_of
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.reference import EDGES, quadrature
 from meltcell.meshing.refinement import split_edges
-from solving import WORKFLOW, cell, fields_on, launch, solved, within_bars
+from solving import cell, fields_on, on_ranks, solved, within_bars
 
 GRAINS, PERMEABILITY = cell("grains", sphere_radius=0.3), 0.0445014
 SPHERES, MEAN_PRESSURE = cell("spheres", sphere_radius=0.2), 39.09896
@@ -86,6 +85,26 @@ def test_petsc_options_reach_the_amg_and_a_misspelt_one_is_reported():
     assert result["notes"] == ["PETSc did not use the option pc_gamg_treshold"]
 
 
+def test_an_option_is_reported_only_where_it_could_have_had_an_effect():
+    options = {"darcy_pc_type": "cholesky", "ksp_atol": "1e-3"}
+    for geometry, phase in ((GRAINS, "melt"), (SPHERES, "solid")):
+        result = solved(geometry, phase, 1e-1, petsc_options=options)
+        assert result["notes"] == ["the option ksp_atol has no effect without ksp_rtol"]
+
+
+def test_a_solve_records_its_versions_and_the_options_of_its_environment(tmp_path, monkeypatch):
+    import dolfinx
+    import gmsh
+
+    monkeypatch.setenv("PETSC_OPTIONS", "-ksp_gmres_restart 77")
+    result = on_ranks(mesh_phase(GRAINS, "melt", MeshSettings(1e-2)), 1, tmp_path)
+    assert result["petsc_options"] == "-ksp_gmres_restart 77"
+    assert result["notes"] == ["PETSC_OPTIONS was -ksp_gmres_restart 77"]
+    assert result["versions"]["gmsh"] == gmsh.__version__
+    names = ("fenics-dolfinx", "dolfinx-solver-real")
+    assert dolfinx.__version__ in [result["versions"].get(name) for name in names]
+
+
 def test_boomeramg_solves_or_says_why_not():
     from petsc4py import PETSc
 
@@ -110,13 +129,6 @@ def test_stored_fields_give_the_same_averages_and_the_papers_pressure(tmp_path):
     assert 8 * mean @ stored.mesh.volumes() == pytest.approx(PERMEABILITY, rel=0.01)
     on_far_face = stored.mesh.points(np.eye(3))[:, :, 0] > 0.5 - 1e-9
     assert np.abs(pressure[:, -3:][on_far_face]).max() < 0.05 * np.abs(pressure).max()
-
-
-def on_ranks(mesh, ranks, folder):
-    mesh.save(folder / "mesh")
-    files = [json.dumps({"tolerance": 1e-2}), folder / "mesh", folder / "fields"]
-    launch(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
-    return average(Fields.load(folder / "fields"))
 
 
 @pytest.mark.parametrize(

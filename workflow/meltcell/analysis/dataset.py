@@ -1,10 +1,8 @@
 """Gather the cells' averages into one dataset, and read and write its files."""
 
 import json
-import platform
 import shutil
-from collections.abc import Mapping, Sequence
-from importlib import metadata
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,18 +16,20 @@ from meltcell.analysis import properties, variables
 from meltcell.analysis.ensembles import with_ensembles
 from meltcell.analysis.series import scalars
 from meltcell.analysis.variables import FORMAT_VERSION, Variable
+from meltcell.campaign.versions import (
+    GATHER_LIBRARIES,
+    MESH_LIBRARIES,
+    SOLVE_LIBRARIES,
+    installed_versions,
+    merged_versions,
+)
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import PHASES
 
 Record = Mapping[str, Any]
 Row = dict[str, Any]
 
-LIBRARIES = (
-    *("meltcell", "snakemake", "gmsh", "fenics-dolfinx", "dolfinx-solver-real", "fenics-basix"),
-    *("fenics-ffcx", "fenics-ufl", "petsc4py", "mpi4py", "mpich", "numpy", "scipy", "pandas"),
-    *("xarray", "netCDF4", "statsmodels"),
-)
-_TEXT = ("family", "notes", "method")
+_TEXT = ("family", "notes", "method", *variables.PROVENANCE)
 _FLAGS = ("converged", "whole_cell")
 _COUNTS = ("unknowns", "elements", "degree", "iterations", "ranks")
 
@@ -63,21 +63,17 @@ def gather(
         "title": "Effective properties of partially molten rock, from meltcell",
         "format_version": FORMAT_VERSION,
         "configuration": json.dumps(configuration, default=str),
-        "library_versions": json.dumps(library_versions()),
+        "library_versions": json.dumps(library_versions(row["versions"] for row in rows)),
         "partial": int(bool(failures) or unfinished),
         "failures": json.dumps(list(failures), default=str),
     }
     return with_ensembles(dataset)
 
 
-def library_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for name in LIBRARIES:
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue  # DOLFINx and PETSc go by other names in a wheel than under conda
-    return versions
+def library_versions(solved_with: Iterable[Mapping[str, str]] = ()) -> dict[str, str]:
+    """Those that the cells recorded, and for the other libraries those installed here."""
+    here = installed_versions((*MESH_LIBRARIES, *SOLVE_LIBRARIES, *GATHER_LIBRARIES))
+    return here | merged_versions(solved_with)
 
 
 def _row(record: Record) -> Row:
@@ -111,7 +107,23 @@ def _row(record: Record) -> Row:
     for name in variables.COST:
         total = sum if name in variables.ADDITIVE_COST else max
         row[name] = total([row.get(f"{phase}_{name}") or 0 for phase in PHASES])
-    return row | {"notes": "; ".join(dict.fromkeys(notes))}
+    return row | {"notes": "; ".join(dict.fromkeys(notes))} | _provenance(record["phases"])
+
+
+def _provenance(phases: Mapping[str, Record]) -> Row:
+    versions = merged_versions(average.get("versions", {}) for average in phases.values())
+    options = {
+        phase: average.get("petsc_options", "")
+        for phase, average in phases.items()
+        if average["cost"]["unknowns"]
+    }
+    if len(set(options.values())) > 1:
+        options = {phase: f"{phase}: {text or 'none'}" for phase, text in options.items()}
+    return {
+        "versions": versions,
+        "solved_with": json.dumps(versions, sort_keys=True),
+        "petsc_options": "; ".join(dict.fromkeys(options.values())),
+    }
 
 
 def _described_variables(rows: list[Row]) -> tuple[dict[str, Variable], set[str]]:
@@ -138,7 +150,7 @@ def _described_variables(rows: list[Row]) -> tuple[dict[str, Variable], set[str]
     for phase in PHASES:
         for name, about in variables.COST.items():
             described[f"{phase}_{name}"] = Variable(f"{about.long_name} ({phase})", about.units)
-    return described, text
+    return described | variables.PROVENANCE, text
 
 
 def _column(name: str, rows: list[Row], is_text: bool) -> xr.Variable:

@@ -51,6 +51,10 @@ STATUS = {
     "converged": Variable("whether the cell is finished and met its tolerance"),
     "notes": Variable("remarks on the cell"),
 }
+PROVENANCE = {
+    "solved_with": Variable("versions of the libraries that meshed and solved the cell, as JSON"),
+    "petsc_options": Variable("PETSc options in force in the cell's solves, from any source"),
+}
 SETTINGS = {
     "tolerance": Variable("relative error asked for"),
     "method": Variable("discretisation"),

@@ -34,6 +34,8 @@ def average(fields: Fields) -> Results:
         "notes": info["notes"] + fields.notes,
         "shape": info["shape"],
         "cost": fields.cost,
+        "versions": fields.versions,
+        "petsc_options": fields.petsc_options,
     }
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -32,6 +32,9 @@ class Fields:
     converged: bool
     cost: dict[str, Any]
     notes: list[str]
+    # Of the mesh and solve jobs' libraries, and the PETSc options that were in force.
+    versions: dict[str, str] = field(default_factory=dict)
+    petsc_options: str = ""
 
     @property
     def degree(self) -> int:
@@ -53,7 +56,8 @@ class Fields:
         return velocity, pressure[:, :, 0] + absorbed
 
     def save(self, path: str | PathLike[str]) -> None:
-        header = {name: getattr(self, name) for name in ("errors", "converged", "cost", "notes")}
+        names = ("errors", "converged", "cost", "notes", "versions", "petsc_options")
+        header = {name: getattr(self, name) for name in names}
         # The averages are stationary, so single precision moves them by about 1e-12.
         arrays: dict[str, Any] = {
             f"{name}.{part}": values.astype(np.float32)

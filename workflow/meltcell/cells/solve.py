@@ -3,8 +3,6 @@
 import resource
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 
 from mpi4py import MPI  # isort: skip
 
@@ -12,10 +10,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from meltcell.campaign.settings import SolveSettings
+from meltcell.campaign.versions import SOLVE_LIBRARIES, installed_versions, merged_versions
 from meltcell.cells import strategy
 from meltcell.cells.fields import NO_COST, Fields
 from meltcell.cells.integration import Flow
 from meltcell.cells.ladder import Effort, Rung, climb
+from meltcell.cells.options import petsc_options
 from meltcell.cells.problems import CellProblem, problems_of
 from meltcell.meshing import adapting, reference
 from meltcell.meshing.mesh import Mesh
@@ -36,10 +36,10 @@ def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fie
         for problem in problems_of(mesh.phase, mesh.octant)
         if len(mesh) and (mesh.phase == "solid" or (directions @ problem.force).any())
     ]
-    flows, errors, converged = {}, {}, True
+    flows, errors, converged, options = {}, {}, True, ""
     notes: list[str] = []
     if problems:
-        with _petsc_options(settings.petsc_options, notes):
+        with petsc_options(settings.petsc_options, mesh.phase, notes) as options:
             mesh, rung, obstacle = _converge(mesh, problems, settings, comm, effort)
         for problem, flow, estimate in zip(problems, rung.flows, rung.estimates, strict=True):
             flows[problem.name] = Flow(*(_gathered(part, rung, comm) for part in flow))
@@ -55,7 +55,9 @@ def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fie
         "seconds": mesh.info["mesh_seconds"] + time.perf_counter() - started,
         "peak_memory_mb": comm.allreduce(_peak_memory_mb()),
     }
-    return Fields(mesh, flows, errors, converged, cost, notes) if comm.rank == 0 else None
+    if comm.rank > 0:
+        return None
+    return Fields(mesh, flows, errors, converged, cost, notes, _versions(mesh), options)
 
 
 def unknowns_at(mesh: Mesh, degree: int) -> int:
@@ -130,19 +132,14 @@ def _gathered(local: Floats, rung: Rung, comm: MPI.Intracomm) -> Floats:
     return np.concatenate(parts)[np.argsort(np.concatenate(elements))]
 
 
-@contextmanager
-def _petsc_options(given: Mapping[str, str], notes: list[str]) -> Iterator[None]:
-    options = PETSc.Options()
-    for name, value in given.items():
-        options[name] = value or None
-    try:
-        yield
-        notes += [
-            f"PETSc did not use the option {name}" for name in given if not options.used(name)
-        ]
-    finally:
-        for name in given:
-            del options[name]
+def _versions(mesh: Mesh) -> dict[str, str]:
+    # A module system can swap these two libraries under the Python packages that wrap them.
+    loaded = {
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))),
+    }
+    meshed_with = mesh.info.get("versions", {})
+    return merged_versions([meshed_with, installed_versions(SOLVE_LIBRARIES), loaded])
 
 
 def _peak_memory_mb() -> float:
