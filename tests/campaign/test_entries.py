@@ -155,6 +155,16 @@ def test_a_cad_cell_follows_its_files_content(load):
     assert [after.tasks[name] == tasks for name, tasks in before.tasks.items()] == [True, False]
 
 
+def test_naming_a_series_reruns_the_fits_and_no_solve(load, complaint):
+    Path("a.step").write_text("ISO-10303-21;")
+    cad = "family: cad, file: a.step"
+    plain, named = load(entries(cad)), load(entries(cad + ", series: ' Run 7 '"))
+    assert values(named, "series") == ["Run 7"]
+    assert named.tasks == plain.tasks
+    assert named.keys["gather"] != plain.keys["gather"]
+    assert "twice, with the series 'a' and 'b'" in complaint(entries(cad + ", series: [a, b]"))
+
+
 @reuse_folder
 @given(st.lists(st.integers(5, 490), min_size=1, max_size=6), st.randoms())
 def test_order_and_spelling_change_no_key(load, thousandths, random):

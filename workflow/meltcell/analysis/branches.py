@@ -48,6 +48,7 @@ def select_series(table: pd.DataFrame, family: str | None, wanted: Mapping[str, 
 
 def _having(table: pd.DataFrame, family: str, name: str, value: Any) -> pd.DataFrame:
     names = [*(n for n in parameters_of(family) if n != "porosity"), "method", "mesh_size"]
+    names = [each for each in names if each in table]  # an older file may lack a parameter
     if name not in names:
         raise ResultsError(f"{family} cells are chosen by {', '.join(names)}; not by {name}")
     if pd.api.types.is_numeric_dtype(table[name]):
@@ -62,7 +63,9 @@ def _having(table: pd.DataFrame, family: str, name: str, value: Any) -> pd.DataF
 
 def _listed(column: pd.Series) -> str:
     values = sorted(set(column.dropna()))
-    return ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) for v in values) or "none"
+    return (
+        ", ".join(f"{v:.12g}" if isinstance(v, float) else str(v) or '""' for v in values) or "none"
+    )
 
 
 def is_one_curve(series: Series) -> bool:

@@ -71,6 +71,12 @@ def load_closure(
     size, solid, melt = map(float, scales.values())
     closure = Closure(label, form, size, solid, melt, series, build(series), origin)
     name, misfit = max(closure.misfit.items(), key=lambda item: np.nan_to_num(item[1]))
+    if series.is_unrelated:
+        message = (
+            f"these {len(cells)} {series.family} bodies may be unrelated, and then no curve "
+            "through them means anything; if they form a series, give them one `series` name"
+        )
+        warnings.warn(message, ClosureWarning, stacklevel=2)
     if not is_one_curve:
         message = (
             f"porosity alone does not decide the shape of these {series.family} cells, and the "

@@ -82,6 +82,7 @@ def _power_law(closure: Closure, regression: Regression) -> dict[str, Any]:
         "exponents": {row["term"]: {key: row[key] for key in keys} for row in exponents},
         "porosity_range": [first["porosity_min"], first["porosity_max"]],
         "largest_misfit": first["largest_misfit"],
+        "caveat": first["caveat"],
     }
 
 

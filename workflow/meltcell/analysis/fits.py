@@ -10,6 +10,7 @@ import xarray as xr
 from statsmodels.regression.linear_model import OLS
 
 from meltcell.analysis.dataset import write_table
+from meltcell.analysis.intervals import half_widths
 from meltcell.analysis.regressions import Regression, explain_left_out, regressions_of
 from meltcell.analysis.series import relative_error, scalars, split_into_series
 from meltcell.analysis.terminal import campaign_summary
@@ -18,7 +19,7 @@ from meltcell.analysis.variables import FORMAT_VERSION
 COLUMNS = (
     *("family", "quantity", "model", "term", "estimate", "ci_low", "ci_high", "numerical_error"),
     *("cells", "unconverged_cells", "porosity_min", "porosity_max", "largest_misfit"),
-    *("series", "melt"),
+    *("series", "melt", "caveat"),
 )
 
 
@@ -32,7 +33,9 @@ def fit_campaign(dataset: xr.Dataset) -> Fits:
     every_series = split_into_series(scalars(dataset))
     regressions = [each for series in every_series for each in regressions_of(series)]
     rows = [row for each in regressions if not each.obstacle for row in coefficients(each)]
-    fixed = dict.fromkeys(name for series in every_series for name in series.fixed)
+    fixed = dict.fromkeys(
+        name for series in every_series for name in series.fixed if name not in COLUMNS
+    )
     table = pd.DataFrame(rows, columns=[*COLUMNS, *fixed])
     return Fits(table.assign(format_version=FORMAT_VERSION), explain_left_out(regressions))
 
@@ -53,16 +56,27 @@ def coefficients(regression: Regression) -> list[dict[str, Any]]:
         "porosity_min": float(cells["porosity"].min()),
         "porosity_max": float(cells["porosity"].max()),
         "largest_misfit": float(np.abs(np.expm1(-fit.resid)).max()),
+        **series.fixed,
         "series": series.label,
         "melt": series.melt,
-        **series.fixed,
+        "caveat": _caveat(regression),
     }
-    columns = np.column_stack([fit.params, fit.conf_int(alpha=0.05), numerical_errors])
+    interval = fit.conf_int(alpha=0.05)
+    if regression.has_recurring_seeds:
+        widths = half_widths(regression, np.eye(len(fit.params)))
+        interval = fit.params[:, None] + np.outer(widths, [-1, 1])
+    columns = np.column_stack([fit.params, interval, numerical_errors])
     names = ("estimate", "ci_low", "ci_high", "numerical_error")
     return [
         {"term": term, **dict(zip(names, numbers.tolist(), strict=True)), **shared}
         for term, numbers in zip(regression.terms, columns, strict=True)
     ]
+
+
+def _caveat(regression: Regression) -> str:
+    if regression.series.is_unrelated:
+        return "bodies not named as a series"
+    return "one seed, so no scatter between seeds" if regression.seed_count == 1 else ""
 
 
 def write_fits(fits: Fits, path: str | PathLike[str]) -> None:

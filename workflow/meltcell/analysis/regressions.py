@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from meltcell.analysis.properties import Floats
-from meltcell.analysis.series import Series, distinct_shapes
+from meltcell.analysis.series import Series, distinct_shapes, parameters_of
 
 POROSITY = ("porosity",)
 BOTH_FRACTIONS = ("porosity", "solid_fraction")
@@ -41,6 +41,15 @@ class Regression:
     @property
     def response(self) -> Floats:
         return np.log(self.cells[self.quantity].abs().to_numpy())
+
+    @property
+    def seed_count(self) -> int:
+        has_seeds = "seed" in parameters_of(self.series.family)
+        return self.cells["seed"].nunique() if has_seeds else 0
+
+    @property
+    def has_recurring_seeds(self) -> bool:
+        return 1 < self.seed_count < len(self.cells)
 
     @cached_property
     def design(self) -> Floats:

@@ -29,6 +29,13 @@ class Series:
     def melt(self) -> str:
         return "isolated" if (self.cells["permeability"] == 0).all() else "connected"
 
+    @property
+    def is_unrelated(self) -> bool:
+        """Whether these are several bodies that nobody has said belong on one curve."""
+        if "series" not in parameters_of(self.family) or self.fixed.get("series"):
+            return False
+        return len(distinct_shapes(self.family, self.cells, RESULTS)) > 1
+
     def by_connectivity(self) -> list["Series"]:
         """Apart, because every property jumps where a network pinches off into pockets."""
         isolated = self.cells["permeability"] == 0
@@ -77,12 +84,17 @@ def _family_order(family: str) -> int:
 def _series_parameters(family: str) -> list[str]:
     names, radii = parameters_of(family), radii_of(family)
     if not radii and "porosity" not in names:
-        return []  # no parameter sets the amount of melt, so any of them may
+        # No parameter sets the amount of melt, so any of them may.
+        return [name for name in names if name == "series"]
     return [name for name in names if name not in (*radii, "porosity", "seed")]
 
 
 def describe(family: str, values: Mapping[str, Any]) -> str:
-    parts = [f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items()]
+    parts = [
+        f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}"
+        for k, v in values.items()
+        if v != ""
+    ]
     return f"{family} ({', '.join(parts)})" if parts else family
 
 

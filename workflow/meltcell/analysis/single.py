@@ -47,7 +47,7 @@ def compute_cell(
         assert fields is not None, "a lone process is rank 0"
         phases[phase] = average(fields)
     record = cell.record | {"phases": phases}
-    entry = {"family": geometry.family, **cell.given, **vars(cell.settings)}
+    entry = {"family": geometry.family, **cell.given, **cell.labels, **vars(cell.settings)}
     result = gather([record], {"geometries": [entry], "solver": solver_settings}).isel(cell=0)
     if not result["converged"]:
         warnings.warn(f"{cell.name} is not converged: {result['notes'].item()}", stacklevel=2)

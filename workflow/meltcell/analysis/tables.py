@@ -78,6 +78,8 @@ def all_fits(campaign: Campaign) -> Table:
         if first["unconverged_cells"]:
             marked.add(index)
             count += f" ({first['unconverged_cells']} unconverged)"
+        if isinstance(caveat := first.get("caveat"), str) and caveat:
+            label = f"{label} [{caveat}]"
         powers = [f"{symbol}: {value}" for symbol, value in exponents]
         misfit = f"{100 * first['largest_misfit']:.2f}%"
         rows.append([label, _words(quantity), prefactor, *[*powers, ""][:2], count, misfit])

@@ -67,7 +67,8 @@ def _formula(rows: pd.DataFrame) -> str:
 def _main_fits(fits: pd.DataFrame) -> list[str]:
     lines = []
     for label, of_series in fits.groupby("series", sort=False):
-        lines.append(f"  {label}")
+        caveats = filter(None, of_series["caveat"].fillna("").unique())
+        lines.append("  ".join(["", str(label), *(f"[{each}]" for each in caveats)]))
         for quantity in MAIN_QUANTITIES:
             laws = of_series[of_series["quantity"] == quantity].groupby("model", sort=False)
             if len(laws):

@@ -116,7 +116,8 @@ def read_campaign(
         for cell in cells
     }
     averages = [task.keys["average"] for phases in tasks.values() for task in phases.values()]
-    keys, key = {}, _key(*records, *averages)
+    labels = json.dumps([cell.labels for cell in cells])
+    keys, key = {}, _key(*records, *averages, labels)
     for stage in FINAL_STAGES:
         keys[stage] = key = _key(key, script_digest(stage))
     return Campaign(configuration, records, tasks, keys)

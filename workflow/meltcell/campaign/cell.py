@@ -21,12 +21,17 @@ Place = Callable[..., str]  # where the value of that name was written
 
 @dataclass(frozen=True)
 class Cell:
-    """`given` holds the parameters that are not at their default, each in one spelling."""
+    """`given` holds, in one spelling, the parameters that are neither labels nor defaults."""
 
     name: str
     given: dict[str, Any]
     geometry: Geometry
     settings: CellSettings
+
+    @property
+    def labels(self) -> dict[str, str]:
+        declared = (each.name for each in self.geometry.parameters if each.kind == "label")
+        return {name: self.geometry[name] for name in declared if self.geometry[name]}
 
     @property
     def record(self) -> dict[str, Any]:
@@ -70,7 +75,11 @@ def make_cell(
     except GeometryError as error:
         raise InputError(f"{place(error.parameter or 'family')}: {error}") from None
     given = {name: geometry.values.get(name, value) for name, value in given.items()}
-    given = {name: v for name, v in given.items() if not _is_default(parameters[name], v)}
+    given = {
+        name: value
+        for name, value in given.items()
+        if parameters[name].kind != "label" and not _is_default(parameters[name], value)
+    }
 
     settings = defaults
     if own := {name: values[name] for name in SETTINGS if name in values}:

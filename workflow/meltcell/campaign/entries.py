@@ -54,12 +54,15 @@ def expand(configuration: Configuration, place: Place) -> list[Cell]:
 
     defaults = CellSettings(**{name: getattr(configuration, name) for name in SETTINGS})
     cells = []
+    labels: dict[str, dict[str, str]] = {}
     for sweep in sweeps:
         # One complaint is enough for a sweep whose every cell has the same fault.
         with complaints.collecting():
             for values in product(*sweep.axes.values()):
                 given = dict(zip(sweep.axes, values, strict=True))
-                cells.append(make_cell(sweep.family, given, defaults, sweep.place))
+                cells.append(cell := make_cell(sweep.family, given, defaults, sweep.place))
+                if (earlier := labels.setdefault(cell.name, cell.labels)) != cell.labels:
+                    raise InputError(_labelled_twice(cell, earlier, sweep.place()))
     complaints.raise_any()
 
     distinct: dict[tuple[Any, ...], Cell] = {}
@@ -82,6 +85,14 @@ def _identity(cell: Cell) -> tuple[Any, ...]:
         -settings.tolerance,
         settings.whole_cell,
     )
+
+
+def _labelled_twice(cell: Cell, earlier: Mapping[str, str], place: str) -> str:
+    name = next(iter({**cell.labels, **earlier}))
+    first, second = (
+        repr(each[name]) if name in each else "none" for each in (earlier, cell.labels)
+    )
+    return f"{place}: {cell.name} is given twice, with the {name} {first} and {second}; keep one"
 
 
 def _too_many(place: str, count: int) -> str:

@@ -39,6 +39,7 @@ class Cad(Geometry):
             "cell_size", "edge of the cell", low=1e-9, high=1e9, default=1, units="file unit"
         ),
         Parameter("origin", "lowest corner of the cell", "point", default=0, units="file unit"),
+        Parameter("series", "name shared by bodies that lie on one curve", "label", default=""),
     )
 
     def check(self) -> None:

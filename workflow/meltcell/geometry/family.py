@@ -22,11 +22,15 @@ class GeometryError(ValueError):
 
 @dataclass(frozen=True)
 class Parameter:
-    """One input of a family. Bounds are inclusive; without a default it is required."""
+    """One input of a family. Bounds are inclusive; without a default it is required.
+
+    A label describes a cell without changing its shape, so it is no part of the cell's name, and
+    editing it makes no mesh or solve stale.
+    """
 
     name: str
     meaning: str
-    kind: Literal["number", "integer", "choice", "file", "point"] = "number"
+    kind: Literal["number", "integer", "choice", "file", "point", "label"] = "number"
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
@@ -39,6 +43,8 @@ class Parameter:
             return "one of " + ", ".join(self.choices)
         if self.kind == "file":
             return "the path of a file"
+        if self.kind == "label":
+            return "a name"
         if self.kind == "point":
             return "one number, or three as x y z"
         noun = "a whole number" if self.kind == "integer" else "a number"
@@ -58,6 +64,10 @@ class Parameter:
     def _canonical(self, value: Any) -> Any:
         if self.kind == "file":
             return str(value)
+        if self.kind == "label":
+            if not isinstance(value, str | int | float):
+                raise TypeError
+            return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
         if self.kind == "choice":
             return self.choices[self.choices.index(str(value).strip().lower())]
         if self.kind == "point":

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 from meltcell.analysis.ensembles import one_of_each_ensemble
+from meltcell.analysis.intervals import half_widths
 from meltcell.analysis.properties import Floats
 from meltcell.analysis.regressions import Regression, design_matrix, regressions_of
 from meltcell.analysis.series import Series, scalars, split_into_series
@@ -53,6 +54,8 @@ class Law:
         first = self.rows.iloc[0]
         scale = (first["ci_high"] - first["estimate"]) / np.linalg.norm(inverse[0])
         middle, half = design @ self.coefficients, scale * np.linalg.norm(design @ inverse, axis=1)
+        if self.regression.has_recurring_seeds:
+            half = half_widths(self.regression, design)
         half = np.minimum(half, 50)
         return np.exp(middle - half), np.exp(middle), np.exp(middle + half)
 
