@@ -27,8 +27,10 @@ from meltcell.campaign.sources import script_digest
 
 FOLDER = ROOT / "results" / "zoo"
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
-# Sharp edges in the solid, or across the melt's flow, take millions of unknowns for a fourth digit.
-FOUR_DIGITS = ("polygon", "notched", "discs", "annulus", "oblique", "film", "uneven_film")
+# The tightest tolerances take minutes a case, so they are run on the first rounds alone.
+MOST_ROUNDS = {("solid", 1e-3): 2, ("solid", 1e-4): 0, ("melt", 1e-4): 3}
+# So do these, even for a third digit, and they are spared the fourth.
+THREE_DIGITS = ("crack", "rod")
 # A truth judges a bar only if it is this many times more certain.
 TRUTH_MARGIN = 5
 
@@ -67,10 +69,11 @@ def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
     every = [
         Case(prism, phase, tolerance)
         for tolerance in tolerances
-        for prism in zoo(half, rounds)
-        for phase in prism.phases
+        for phase in ("melt", "solid")
+        for prism in zoo(half, min(rounds, MOST_ROUNDS.get((phase, tolerance), rounds)))
+        if phase in prism.phases
     ]
-    return [c for c in every if c.tolerance > 1e-4 or (c.phase == "melt" and c.kind in FOUR_DIGITS)]
+    return [case for case in every if case.tolerance > 1e-4 or case.kind not in THREE_DIGITS]
 
 
 def solve(case: Case) -> None:
@@ -97,7 +100,7 @@ def judged(case: Case, half: str, rounds: int) -> Verdict:
             _say(f"{case.name}: REFUSED, the truth of {name} is too uncertain")
             return Verdict(case, result["converged"], [], np.inf, refused=True)
     ratios = {name: _bar_over_error(name, result, truth) for name in truth["values"]}
-    least = min(each.min(initial=np.inf) for each in ratios.values())
+    least = min(float(each.min(initial=np.inf)) for each in ratios.values())
     averages = [ratios[name].item() for name in AVERAGES[case.phase]]
     cost = f"{result['cost']['unknowns']} unknowns of degree {result['cost']['degree']}"
     shown = " ".join(f"{ratio:.3g}" for ratio in averages)

@@ -172,4 +172,4 @@ def test_gains_that_fall_as_a_power_are_summed_exactly(power, degree):
     last, *later = np.arange(degree - 1.0, 1e4) ** -power
     rest = (1e4 - 0.5) ** (1 - power) / (power - 1)
     found = gains_to_come(np.array([later[0] / last]), degree)
-    assert found == pytest.approx((sum(later) + rest) / last, rel=1e-6)
+    assert found == pytest.approx((sum(later) + rest) / last, rel=1e-4)

@@ -101,8 +101,7 @@ def test_a_solve_records_its_versions_and_the_options_of_its_environment(tmp_pat
     assert result["petsc_options"] == "-ksp_gmres_restart 77"
     assert result["notes"] == ["PETSC_OPTIONS was -ksp_gmres_restart 77"]
     assert result["versions"]["gmsh"] == gmsh.__version__
-    names = ("fenics-dolfinx", "dolfinx-solver-real")
-    assert dolfinx.__version__ in [result["versions"].get(name) for name in names]
+    assert result["versions"]["fenics-dolfinx"] == dolfinx.__version__
 
 
 def test_boomeramg_solves_or_says_why_not():
@@ -145,3 +144,22 @@ def test_any_number_of_ranks_gives_the_same_tensor(phase, tensor, whole_cell, ra
     # Far closer than the bars: only where GMRES stopped differs.
     expected = np.array(serial["values"][tensor])
     assert np.abs(parallel["values"][tensor] - expected).max() < 5e-4 * expected.max()
+
+
+def test_slender_elements_may_lie_on_some_ranks_alone(tmp_path):
+    pocket = cell("sphere_tubes", sphere_radius=0.4, tube_radius=0.005)
+    mesh = mesh_phase(pocket, "melt", MeshSettings(1e-2))
+    serial, parallel = average(fields_on(mesh, 1e-2)), on_ranks(mesh, 3, tmp_path)
+    assert parallel["converged"]
+    assert within_bars(serial, parallel, "permeability")
+
+
+def test_slender_elements_are_solved_without_mumps_too(monkeypatch):
+    from meltcell.cells import patch
+
+    tubes = cell("tubes", tube_radius=0.005)
+    usual = solved(tubes, "melt", 1e-2)
+    monkeypatch.setattr(patch, "HAS_MUMPS", False)
+    without = solved(tubes, "melt", 1e-2)
+    assert without["cost"]["iterations"] <= usual["cost"]["iterations"] + 2
+    assert within_bars(usual, without, "permeability")

@@ -16,19 +16,14 @@ from meltcell.analysis import properties, variables
 from meltcell.analysis.ensembles import with_ensembles
 from meltcell.analysis.series import scalars
 from meltcell.analysis.variables import FORMAT_VERSION, Variable
-from meltcell.campaign.versions import (
-    GATHER_LIBRARIES,
-    MESH_LIBRARIES,
-    SOLVE_LIBRARIES,
-    installed_versions,
-    merged_versions,
-)
+from meltcell.campaign.versions import MODULES, PACKAGES, installed_versions, merged_versions
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import PHASES
 
 Record = Mapping[str, Any]
 Row = dict[str, Any]
 
+LIBRARIES = (*PACKAGES, "snakemake", *MODULES, "pandas", "xarray", "netCDF4", "statsmodels")
 _TEXT = ("family", "notes", "method", *variables.PROVENANCE)
 _FLAGS = ("converged", "whole_cell")
 _COUNTS = ("unknowns", "elements", "degree", "iterations", "ranks")
@@ -72,7 +67,7 @@ def gather(
 
 def library_versions(solved_with: Iterable[Mapping[str, str]] = ()) -> dict[str, str]:
     """Those that the cells recorded, and for the other libraries those installed here."""
-    here = installed_versions((*MESH_LIBRARIES, *SOLVE_LIBRARIES, *GATHER_LIBRARIES))
+    here = installed_versions(LIBRARIES)
     return here | merged_versions(solved_with)
 
 

@@ -2,19 +2,29 @@
 
 import platform
 from collections.abc import Iterable, Mapping
-from importlib import metadata
+from importlib import import_module
 
-MESH_LIBRARIES = ("meltcell", "gmsh", "fenics-basix", "numpy", "scipy")
-SOLVE_LIBRARIES = (
-    *("meltcell", "fenics-dolfinx", "dolfinx-solver-real", "fenics-basix", "fenics-ffcx"),
-    *("fenics-ufl", "petsc4py", "mpi4py", "mpich", "numpy", "scipy"),
-)
-GATHER_LIBRARIES = ("snakemake", "pandas", "xarray", "netCDF4", "statsmodels")
+# Distribution -> module. Asking a loaded module is quicker than reading metadata, and is the truth
+# even if the library is upgraded while the job runs.
+MODULES = {
+    "gmsh": "gmsh",
+    **{f"fenics-{name}": name for name in ("dolfinx", "basix", "ffcx", "ufl")},
+    **{name: name for name in ("petsc4py", "mpi4py", "numpy", "scipy")},
+}
+# These have no module to ask.
+PACKAGES = ("meltcell", "dolfinx-solver-real", "mpich")
 
 
-def installed_versions(libraries: Iterable[str]) -> dict[str, str]:
+def loaded_versions(distributions: Iterable[str]) -> dict[str, str]:
+    versions = {name: import_module(MODULES[name]).__version__ for name in distributions}
+    return {"python": platform.python_version(), **versions}
+
+
+def installed_versions(distributions: Iterable[str]) -> dict[str, str]:
+    from importlib import metadata
+
     versions = {"python": platform.python_version()}
-    for name in libraries:
+    for name in distributions:
         try:
             versions[name] = metadata.version(name)
         except metadata.PackageNotFoundError:

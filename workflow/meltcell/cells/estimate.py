@@ -11,7 +11,6 @@ mask a slow one, and gains are added by size, so that none cancels another.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import zeta
 
 from meltcell.cells.domain import Domain
 from meltcell.cells.evidence import Evidence
@@ -93,4 +92,7 @@ def gains_to_come(contraction: Floats, degree: int) -> Floats:
     base = degree - 1
     power = np.log(contraction) / np.log(base / degree)
     power = np.clip(power, SLOWEST_POWER, QUICKEST_POWER)
-    return base**power * zeta(power, degree)
+    # Hurwitz's zeta function, whose import from SciPy would slow every job's start by a seventh.
+    terms = (base / np.arange(degree, degree + 20)) ** power[:, None]
+    beyond = degree + 19.5
+    return terms.sum(axis=1) + (base / beyond) ** power * beyond / (power - 1)

@@ -9,6 +9,7 @@ hold for GMRES to stop, and both are measured with the operator alone:
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from mpi4py import MPI  # isort: skip
@@ -55,65 +56,78 @@ class Outcome:
     iterations: int
 
 
-@dataclass(frozen=True)
 class _Iterate:
-    unknowns: Floats
-    residual: Floats
-    norm: float
-    energy: float
+    """`claimed` is the Krylov method's own residual norm. The true one costs a product."""
+
+    def __init__(self, system: System, load: Floats, unknowns: Floats, claimed: float) -> None:
+        self.system, self.load, self.unknowns, self.claimed = system, load, unknowns, claimed
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self.load - self.system.multiply(self.unknowns) if self.is_warm else self.load
+
+    @cached_property
+    def is_warm(self) -> bool:
+        return self.dot(self.unknowns, self.unknowns) > 0
+
+    @cached_property
+    def norm(self) -> float:
+        return self.length(self.system.emphasis * self.system.scale * self.residual)
+
+    @cached_property
+    def energy(self) -> float:
+        return abs(self.dot(self.unknowns, self.load + self.residual))
+
+    def dot(self, first: Floats, second: Floats) -> float:
+        return float(self.system.comm.allreduce(first @ second))
+
+    def length(self, vector: Floats) -> float:
+        return self.dot(vector, vector) ** 0.5
 
 
 class _Watch:
-    """Follows the iterates, and says when they are good enough."""
+    """Follows the iterates, and says when the last is good enough."""
 
-    def __init__(
-        self, system: System, load: Floats, start: Floats, accuracy: float, floor: float
-    ) -> None:
-        self.system, self.load, self.accuracy, self.floor = system, load, accuracy, floor
-        self.seen: list[_Iterate] = []
-        self.look_at(start)
-        unweighted = system.scale * self.seen[0].residual
-        is_warm = self._dot(start, start) > 0
-        self._warm_goal = self._dot(unweighted, unweighted) / WARM_FALL**2 if is_warm else 0.0
+    def __init__(self, start: _Iterate, accuracy: float, floor: float) -> None:
+        self.seen, self.accuracy, self.floor = [start], accuracy, floor
+        self._warm_goal = 0.0
+        if start.is_warm:
+            self._warm_goal = start.length(start.system.scale * start.residual) / WARM_FALL
 
-    def look_at(self, unknowns: Floats) -> None:
-        residual = self.load - self.system.multiply(unknowns)
-        weighted = self.system.emphasis * self.system.scale * residual
-        norm = np.sqrt(self._dot(weighted, weighted))
-        energy = abs(self._dot(unknowns, self.load + residual))
-        while len(self.seen) > 1 and self.seen[1].norm >= WINDOW * norm:
+    def add(self, iterate: _Iterate) -> None:
+        while len(self.seen) > 1 and self.seen[1].claimed >= 1.01 * WINDOW * iterate.claimed:
             del self.seen[0]
-        self.seen.append(_Iterate(unknowns, residual, norm, energy))
+        self.seen.append(iterate)
 
-    @property
-    def goal(self) -> float:
-        """The residual's norm that must be reached."""
-        energy = max(self.seen[-1].energy, self.floor)
-        return np.sqrt(max(self._warm_goal or COLD_RESIDUAL * energy, ROUNDING * energy))
+    def goal(self, energy: float) -> float:
+        """The norm that the residual of a solution with this energy must reach."""
+        size = max(energy, self.floor)
+        return max(self._warm_goal or (COLD_RESIDUAL * size) ** 0.5, (ROUNDING * size) ** 0.5)
 
-    @property
+    def is_satisfied(self) -> bool:
+        now = self.seen[-1]
+        if now.claimed > self.goal(abs(now.dot(now.unknowns, now.load))):
+            return False
+        allowed = self.accuracy * max(now.energy, self.floor)
+        return now.norm <= self.goal(now.energy) and self.error() <= allowed
+
     def error(self) -> float:
-        """As large as the solution's own energy, if the residual has not been seen to fall."""
         then, now = self.seen[0], self.seen[-1]
-        if now.norm**2 <= ROUNDING * max(now.energy, self.floor):
+        size = max(now.energy, self.floor)
+        if now.norm**2 <= ROUNDING * size:
             return MOST_HIDDEN * now.norm**2
         if then.norm < WINDOW * now.norm:
-            return max(now.energy, self.floor)
+            return size  # the residual was not seen to fall, so no digit is known
         moved, change = now.unknowns - then.unknowns, then.residual - now.residual
-        split = self.system.primal_size
-        primal = self._dot(moved[:split], change[:split])
-        dual = self._dot(moved[split:], change[split:])
-        # The energy of the velocity's movement, and the movement of the average itself.
+        split = now.system.primal_size
+        primal, dual = (
+            now.dot(moved[:split], change[:split]),
+            now.dot(moved[split:], change[split:]),
+        )
+        # The difference is the energy of the velocity's movement, and the sum is the average's.
         movement = max(abs(primal - dual), abs(primal + dual))
-        return movement * max(now.norm / self.goal, 1) ** 2
-
-    @property
-    def satisfied(self) -> bool:
-        now = self.seen[-1]
-        return now.norm <= self.goal and self.error <= self.accuracy * max(now.energy, self.floor)
-
-    def _dot(self, first: Floats, second: Floats) -> float:
-        return float(self.system.comm.allreduce(first @ second))
+        # Under PETSc's own rule the residual may be left above its goal, with more hidden in it.
+        return movement * max(now.norm / max(self.goal(now.energy), 1e-300), 1) ** 2
 
 
 def solve(
@@ -129,21 +143,20 @@ def solve(
     unknowns, right_side = operator.createVecs()
     right_side.array[:] = system.emphasis * system.scale * load
     unknowns.array[:] = start / system.scale
-    watch, next_look = _Watch(system, load, start, accuracy, floor), np.inf
+    watch = _Watch(_Iterate(system, load, start, np.inf), accuracy, floor)
 
-    def look(ksp: PETSc.KSP, iteration: int, norm: float) -> None:
-        nonlocal next_look
-        if iteration and norm <= next_look:
-            watch.look_at(system.scale * ksp.buildSolution().array_r)
-            # Far from the goal a look only updates the solution's energy.
-            gap = watch.seen[-1].norm / (2 * WINDOW * watch.goal)
-            next_look = norm / np.clip(gap if own_test else WINDOW, 1.2, 30)
+    def follow(ksp: PETSc.KSP, iteration: int, norm: float) -> bool:
+        """Whether the iterate is worth a look: while GMRES stalls, each is like the last."""
+        if iteration == 0:
+            watch.seen[0].claimed = norm
+        elif norm < 0.8 * watch.seen[-1].claimed:
+            watch.add(_Iterate(system, load, system.scale * ksp.buildSolution().array_r, norm))
+        return watch.seen[-1].claimed == norm
 
     def converged(ksp: PETSc.KSP, iteration: int, norm: float) -> int:
         if not np.isfinite(norm):
             return PETSc.KSP.ConvergedReason.DIVERGED_NANORINF
-        look(ksp, iteration, norm)
-        if watch.satisfied:
+        if follow(ksp, iteration, norm) and watch.is_satisfied():
             return PETSc.KSP.ConvergedReason.CONVERGED_RTOL
         return PETSc.KSP.ConvergedReason.ITERATING
 
@@ -162,16 +175,17 @@ def solve(
     if own_test:
         ksp.setConvergenceTest(converged)
     else:
-        ksp.setMonitor(look)
+        ksp.setMonitor(follow)
     ksp.solve(right_side, unknowns)
     reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
+    last_norm = ksp.getResidualNorm()
     ksp.destroy()
     operator.destroy()
     if reason <= 0:
         raise SolveError(f"in {iterations} iterations (PETSc reason {reason})")
-    if not watch.satisfied:
-        watch.look_at(system.scale * unknowns.array_r)
-    return Outcome(watch.seen[-1].unknowns, watch.seen[-1].energy, watch.error, iterations)
+    if not own_test:
+        watch.add(_Iterate(system, load, system.scale * unknowns.array_r, last_norm))
+    return Outcome(watch.seen[-1].unknowns, watch.seen[-1].energy, watch.error(), iterations)
 
 
 class _Scaled:

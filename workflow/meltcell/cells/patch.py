@@ -17,6 +17,7 @@ from meltcell.meshing.reference import Flags, Floats
 # Added to the unit diagonal. It pins a solid's drift and a melt's constant pressure, and is far
 # below the slowest true mode, (thickness / cell)^2.
 SHIFT = 1e-11
+HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
 
 
 class ExactPatch:
@@ -63,11 +64,12 @@ def _factorised(matrix: PETSc.Mat) -> PETSc.PC:
     pc = PETSc.PC().create(matrix.comm)
     pc.setOptionsPrefix("slender_")
     pc.setOperators(matrix)
-    if PETSc.Sys.hasExternalPackage("mumps"):
+    if HAS_MUMPS:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         pc.setType("cholesky")
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()
+        # Pivot only where it must, and leave room for that: GMRES absorbs the rounding.
         pc.getFactorMatrix().setMumpsCntl(1, 1e-6)
         pc.getFactorMatrix().setMumpsIcntl(14, 100)
     else:

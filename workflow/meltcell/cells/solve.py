@@ -10,7 +10,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from meltcell.campaign.settings import SolveSettings
-from meltcell.campaign.versions import SOLVE_LIBRARIES, installed_versions, merged_versions
+from meltcell.campaign.versions import (
+    MODULES,
+    PACKAGES,
+    installed_versions,
+    loaded_versions,
+    merged_versions,
+)
 from meltcell.cells import strategy
 from meltcell.cells.fields import NO_COST, Fields
 from meltcell.cells.integration import Flow
@@ -138,8 +144,9 @@ def _versions(mesh: Mesh) -> dict[str, str]:
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))),
     }
+    modules = loaded_versions(name for name in MODULES if name != "gmsh")
     meshed_with = mesh.info.get("versions", {})
-    return merged_versions([meshed_with, installed_versions(SOLVE_LIBRARIES), loaded])
+    return merged_versions([meshed_with, modules, installed_versions(PACKAGES), loaded])
 
 
 def _peak_memory_mb() -> float:

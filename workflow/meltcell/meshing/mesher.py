@@ -10,7 +10,7 @@ import gmsh
 import numpy as np
 
 from meltcell.campaign.settings import PAPER_MESH_SIZE, MeshSettings
-from meltcell.campaign.versions import MESH_LIBRARIES, installed_versions
+from meltcell.campaign.versions import loaded_versions
 from meltcell.geometry.family import Geometry, Phase, Shape
 from meltcell.meshing import (
     connectivity,
@@ -45,7 +45,7 @@ def mesh_phase(geometry: Geometry, phase: Phase, settings: MeshSettings) -> Mesh
     mesh = _spanning_part(mesh, replace(shape, porosity=_checked_porosity(mesh, shape)))
     if settings.whole_cell and cubic and len(mesh):
         mesh = tiling.octant_to_cell(mesh)
-    mesh.info["versions"] = installed_versions(MESH_LIBRARIES)
+    mesh.info["versions"] = loaded_versions(["gmsh", "fenics-basix", "numpy"])
     mesh.info["mesh_seconds"] = time.perf_counter() - started
     return mesh
 
