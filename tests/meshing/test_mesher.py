@@ -14,6 +14,7 @@ from meltcell.meshing.mesh import Mesh, MeshError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
+from meltcell.meshing.slenderness import slenderness
 from solving import cell
 
 
@@ -96,6 +97,23 @@ def test_the_reentrant_edges_are_where_tubes_meet(crossing):
     )
     assert on_edge.any()
     assert np.array_equal(on_edge, on_two_tubes)
+
+
+def test_a_layer_keeps_the_shape_and_fans_out_the_elements_round_an_edge():
+    crossing = mesh_phase(cell("tubes", tube_radius=0.25), "melt", MeshSettings())
+    layered = layers.around(crossing, layers.reentrant_vertices(crossing), 0.3)
+    assert layered.volumes().sum() == pytest.approx(crossing.volumes().sum(), rel=1e-12)
+    before, after = (np.extract(*layers._sharp_edges(mesh)) for mesh in (crossing, layered))
+    assert after.max() < layers.WIDEST_ANGLE < before.max()
+
+
+def test_only_long_elements_in_a_thin_body_are_slender(crossing):
+    for _ in range(3):
+        crossing = layers.around(crossing, layers.reentrant_vertices(crossing), 0.1)
+    thin = mesh_phase(cell("tubes", tube_radius=0.005), "melt", MeshSettings())
+    longest = np.ptp(thin.corners, axis=1).max()
+    assert slenderness(thin).max() == pytest.approx(longest / 0.005, rel=0.3)
+    assert slenderness(crossing).max() < slenderness(thin).max() / 10
 
 
 @settings(max_examples=10)

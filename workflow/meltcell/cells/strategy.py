@@ -10,6 +10,8 @@ from meltcell.meshing.reference import Floats
 # Meshes are sized for the usual degree. Beyond the highest, matrices cost too much memory.
 USUAL_DEGREE = 4
 HIGHEST_DEGREE = 5
+# Refinement's budgets assume that the shape and the iteration leave this much of the tolerance.
+USUAL_SHARE = 0.8
 
 
 def obstacle(rung: Rung, settings: SolveSettings) -> str | None:
@@ -40,19 +42,20 @@ def errors_to_refine(rung: Rung, tolerance: float, may_raise: bool, refined: boo
 
     Below the usual degree only the edges are refined, since the next degree may cure the rest.
     """
-    errors = []
+    early, errors = may_raise and rung.degree < USUAL_DEGREE, []
     for estimate, scale in zip(rung.estimates, rung.scales, strict=True):
-        shares = np.ones(2)
-        if may_raise and rung.degree < USUAL_DEGREE:
-            shares = np.array([0, estimate.contraction[1] ** 0.5])
+        allowed = tolerance * scale - estimate.geometry - estimate.iteration
+        unit = np.clip(allowed / USUAL_SHARE, 0.1 * tolerance * scale, tolerance * scale)
+        if not (estimate.is_shown or early):
+            # Something is unresolved. However small it looks, only refining it can tell.
+            unit = min(unit, max(estimate.discretisation.sum() / 2, 1e-300))
+        shares = np.array([0, estimate.contraction[1] ** 0.5]) if early else np.ones(2)
         if not refined:
             # Bare edges converge so slowly that their bars are far above what layers will leave.
-            shares[1] *= min(estimate.defect[1] / max(estimate.discretisation[1], 1e-300), 1)
-        if not estimate.is_shown and rung.degree >= USUAL_DEGREE:
-            # Something is unresolved. However small it looks, only refining it can tell.
-            scale = min(scale, estimate.discretisation.sum() / (2 * tolerance))
-        errors.append(estimate.by_element * shares / scale)
-    return np.max(errors, axis=0)[:, ::-1] / tolerance
+            likely = max(estimate.defect[1], 0 if early else unit)
+            shares[1] *= min(likely / max(estimate.discretisation[1], 1e-300), 1)
+        errors.append(estimate.by_element * shares / unit)
+    return np.max(errors, axis=0)[:, ::-1]
 
 
 def roughness(rung: Rung) -> Floats:
