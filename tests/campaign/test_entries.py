@@ -158,10 +158,11 @@ def test_a_cad_cell_follows_its_files_content(load):
 def test_naming_a_series_reruns_the_fits_and_no_solve(load, complaint):
     Path("a.step").write_text("ISO-10303-21;")
     cad = "family: cad, file: a.step"
-    plain, named = load(entries(cad)), load(entries(cad + ", series: ' Run 7 '"))
+    plain, named = load(entries(cad)), load(entries(cad + ", series: ' Run\xa0 7 '"))
     assert values(named, "series") == ["Run 7"]
     assert named.tasks == plain.tasks
     assert named.keys["gather"] != plain.keys["gather"]
+    assert "without control characters" in complaint(entries(cad + r', series: "a\0"'))
     assert "twice, with the series 'a' and 'b'" in complaint(entries(cad + ", series: [a, b]"))
 
 

@@ -99,11 +99,12 @@ def test_the_reentrant_edges_are_where_tubes_meet(crossing):
     assert np.array_equal(on_edge, on_two_tubes)
 
 
-def test_a_layer_keeps_the_shape_and_fans_out_the_elements_round_an_edge():
-    crossing = mesh_phase(cell("tubes", tube_radius=0.25), "melt", MeshSettings())
-    layered = layers.around(crossing, layers.reentrant_vertices(crossing), 0.3)
-    assert layered.volumes().sum() == pytest.approx(crossing.volumes().sum(), rel=1e-12)
-    before, after = (np.extract(*layers._sharp_edges(mesh)) for mesh in (crossing, layered))
+def test_layers_keep_the_shape_and_fan_out_the_elements_round_a_crack():
+    layered = bare = mesh_phase(cell("grains", sphere_radius=0.55), "solid", MeshSettings())
+    for ratio in layers.RATIOS[:2]:
+        layered = layers.around(layered, layers.reentrant_vertices(bare), ratio)
+    assert layered.volumes().sum() == pytest.approx(bare.volumes().sum(), rel=1e-12)
+    before, after = (np.extract(*layers._sharp_edges(mesh)) for mesh in (bare, layered))
     assert after.max() < layers.WIDEST_ANGLE < before.max()
 
 
@@ -113,7 +114,7 @@ def test_only_long_elements_in_a_thin_body_are_slender(crossing):
     thin = mesh_phase(cell("tubes", tube_radius=0.005), "melt", MeshSettings())
     longest = np.ptp(thin.corners, axis=1).max()
     assert slenderness(thin).max() == pytest.approx(longest / 0.005, rel=0.3)
-    assert slenderness(crossing).max() < slenderness(thin).max() / 10
+    assert slenderness(crossing).max() < 4 < 12 < slenderness(thin).max()
 
 
 @settings(max_examples=10)

@@ -44,7 +44,7 @@ class Parameter:
         if self.kind == "file":
             return "the path of a file"
         if self.kind == "label":
-            return "a name"
+            return "a name without control characters"
         if self.kind == "point":
             return "one number, or three as x y z"
         noun = "a whole number" if self.kind == "integer" else "a number"
@@ -65,9 +65,10 @@ class Parameter:
         if self.kind == "file":
             return str(value)
         if self.kind == "label":
-            if not isinstance(value, str | int | float):
-                raise TypeError
-            return f"{value:.12g}" if isinstance(value, float) else str(value).strip()
+            text = " ".join((f"{value:.12g}" if isinstance(value, float) else str(value)).split())
+            if not isinstance(value, str | int | float) or min(text, default=" ") < " ":
+                raise ValueError
+            return text
         if self.kind == "choice":
             return self.choices[self.choices.index(str(value).strip().lower())]
         if self.kind == "point":
