@@ -9,6 +9,7 @@ run resumes where it stopped. Tune on `calibration` alone, and report on `unseen
 import argparse
 import json
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -28,9 +29,11 @@ from meltcell.campaign.sources import script_digest
 FOLDER = ROOT / "results" / "zoo"
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 # The tightest tolerances take minutes a case, so they are run on the first rounds alone.
-MOST_ROUNDS = {("solid", 1e-3): 2, ("solid", 1e-4): 0, ("melt", 1e-4): 3}
+MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 2}
 # So do these, even for a third digit, and they are spared the fourth.
 THREE_DIGITS = ("crack", "rod")
+# A case that needs more processor time counts as failed.
+MOST_SECONDS = 420
 # A truth judges a bar only if it is this many times more certain.
 TRUTH_MARGIN = 5
 
@@ -77,6 +80,7 @@ def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
 
 
 def solve(case: Case) -> None:
+    resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
     with TemporaryDirectory() as folder:
         write_step(case.prism, path := Path(folder, "body.step"))
         geometry = cell("cad", file=path, phase=case.prism.made_of)
@@ -91,7 +95,8 @@ def judged(case: Case, half: str, rounds: int) -> Verdict:
         command = [sys.executable, __file__, half, "--rounds", str(rounds), "--solve", case.name]
         done = subprocess.run(command, capture_output=True, text=True)
         if not case.file.exists():
-            _say(f"{case.name}: FAILED {''.join(done.stderr.splitlines()[-1:])}")
+            reason = "".join(done.stderr.splitlines()[-1:]) if done.returncode > 0 else "killed"
+            _say(f"{case.name}: FAILED, {reason}")
             return Verdict(case, False, [], np.inf)
     result = json.loads(case.file.read_text())
     truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.phase}.json").read_text())

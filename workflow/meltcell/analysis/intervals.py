@@ -12,10 +12,18 @@ from meltcell.analysis.regressions import Regression
 
 
 def half_widths(regression: Regression, at: Floats) -> Floats:
-    """For each row of `at` times the fit's coefficients, the wider of two intervals."""
+    """For each row of `at` times the fit's coefficients, the widest of three intervals."""
     seeds = regression.cells["seed"].to_numpy()
     data = regression.design, regression.response, seeds == np.unique(seeds)[:, None], at
-    return np.maximum(_from_offsets(*data), _leaving_seeds_out(*data))
+    independent = _as_if_independent(regression.design, regression.response, at)
+    return np.max([independent, _from_offsets(*data), _leaving_seeds_out(*data)], axis=0)
+
+
+def _as_if_independent(design: Floats, response: Floats, at: Floats) -> Floats:
+    """That of least squares. A few seeds may agree by chance, so none is allowed to be narrower."""
+    inverse, freedom = np.linalg.pinv(design), len(design) - design.shape[1]
+    misfit = response - design @ inverse @ response
+    return _half_width(misfit @ misfit / freedom * ((at @ inverse) ** 2).sum(axis=1), freedom)
 
 
 def _from_offsets(design: Floats, response: Floats, members: np.ndarray, at: Floats) -> Floats:
