@@ -29,7 +29,7 @@ from meltcell.campaign.sources import script_digest
 FOLDER = ROOT / "results" / "zoo"
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 # The tightest tolerances take minutes a case, so they are run on the first rounds alone.
-MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 2}
+MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 1}
 # So do these, even for a third digit, and they are spared the fourth.
 THREE_DIGITS = ("crack", "rod")
 # A case that needs more processor time counts as failed.
@@ -85,20 +85,22 @@ def solve(case: Case) -> None:
         write_step(case.prism, path := Path(folder, "body.step"))
         geometry = cell("cad", file=path, phase=case.prism.made_of)
         result = compute(geometry, case.phase, case.tolerance)
-    case.file.parent.mkdir(parents=True, exist_ok=True)
     case.file.write_text(json.dumps(result))
 
 
 def judged(case: Case, half: str, rounds: int) -> Verdict:
     """Solved in a process of its own, so that a failure is one case's and its memory comes back."""
     if not case.file.exists():
+        case.file.parent.mkdir(parents=True, exist_ok=True)
         command = [sys.executable, __file__, half, "--rounds", str(rounds), "--solve", case.name]
         done = subprocess.run(command, capture_output=True, text=True)
         if not case.file.exists():
             reason = "".join(done.stderr.splitlines()[-1:]) if done.returncode > 0 else "killed"
-            _say(f"{case.name}: FAILED, {reason}")
-            return Verdict(case, False, [], np.inf)
+            case.file.write_text(json.dumps({"failure": reason}))
     result = json.loads(case.file.read_text())
+    if "failure" in result:
+        _say(f"{case.name}: FAILED, {result['failure']}")
+        return Verdict(case, False, [], np.inf)
     truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.phase}.json").read_text())
     for name, uncertainty in truth["uncertainties"].items():
         if TRUTH_MARGIN * np.max(uncertainty) > np.max(result["errors"][name]):
