@@ -16,8 +16,8 @@ from meltcell.cells.domain import Domain
 from meltcell.cells.evidence import Evidence
 from meltcell.meshing.reference import Floats
 
-# The sum of the gains to come is 0.65 to 2 times the error on the calibration half of
-# benchmarks/zoo.py, and the defect alone 0.35 to 3 times.
+# The sum of the gains to come was at least 0.67 of the error on the calibration half of
+# benchmarks/zoo.py and the reference cells, and the defect alone at least 0.35.
 GAIN_SAFETY = 2.0
 LONE_DEFECT_SAFETY = 4.0
 GEOMETRY_SAFETY = 4.0
