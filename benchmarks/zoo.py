@@ -29,9 +29,9 @@ from meltcell.campaign.sources import script_digest
 FOLDER = ROOT / "results" / "zoo"
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 # The tightest tolerances take minutes a case, so they are run on the first rounds alone.
-MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 1}
-# So do these, even for a third digit, and they are spared the fourth.
-THREE_DIGITS = ("crack", "rod")
+MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 3}
+# The other kinds take minutes a case for a fourth digit.
+FOUR_DIGITS = ("polygon", "notched", "annulus", "film")
 # A case that needs more processor time counts as failed.
 MOST_SECONDS = 420
 # A truth judges a bar only if it is this many times more certain.
@@ -76,7 +76,7 @@ def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
         for prism in zoo(half, min(rounds, MOST_ROUNDS.get((phase, tolerance), rounds)))
         if phase in prism.phases
     ]
-    return [case for case in every if case.tolerance > 1e-4 or case.kind not in THREE_DIGITS]
+    return [case for case in every if case.tolerance > 1e-4 or case.kind in FOUR_DIGITS]
 
 
 def solve(case: Case) -> None:
