@@ -16,7 +16,7 @@ def half_widths(regression: Regression, at: Floats) -> Floats:
     seeds = regression.cells["seed"].to_numpy()
     data = regression.design, regression.response, seeds == np.unique(seeds)[:, None], at
     independent = _as_if_independent(regression.design, regression.response, at)
-    return np.max([independent, _from_offsets(*data), _leaving_seeds_out(*data)], axis=0)
+    return np.array([independent, _from_offsets(*data), _leaving_seeds_out(*data)]).max(axis=0)
 
 
 def _as_if_independent(design: Floats, response: Floats, at: Floats) -> Floats:
