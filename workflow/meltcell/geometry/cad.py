@@ -73,6 +73,9 @@ class Cad(Geometry):
         slack = SPLINE_VOLUME_ERROR * min(volume, 1 - volume)
         return Shape(volumes, porosity, porosity_slack=slack, notes=notes)
 
+    def whole_melt_bodies(self, occ: Any) -> list[int]:
+        return self._read(occ)[0] if self["phase"] == "melt" else []
+
     def _read(self, occ: Any) -> tuple[list[int], list[str]]:
         """The file's solids, with the cell scaled to the unit cube."""
         import gmsh

@@ -10,6 +10,8 @@ from typing import Any, ClassVar, Literal, Self
 Phase = Literal["melt", "solid"]
 PHASES: tuple[Phase, ...] = ("melt", "solid")
 Point = tuple[float, float, float]
+# Starts a note that the user must see: the shape may not be the one that they meant.
+WARNING = "warning: "
 
 
 class GeometryError(ValueError):
@@ -126,6 +128,8 @@ class Shape:
     # Stored with the cell; each key is described in the family's `outputs`.
     properties: dict[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # Known to be pockets or loose grains alone. Their averages need no solve, and so no mesh.
+    isolated: bool = False
 
 
 class Geometry:
@@ -230,6 +234,10 @@ class Geometry:
     def build(self, occ: Any, phase: Phase) -> Shape:
         """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
         raise NotImplementedError
+
+    def whole_melt_bodies(self, occ: Any) -> list[int]:
+        """Add the melt to `occ` as it was drawn, before the cell's faces cut it, if it was."""
+        return []
 
 
 def bisect(function: Callable[[float], float], low: float, high: float) -> float:

@@ -41,8 +41,11 @@ def mesh_phase(geometry: Geometry, phase: Phase, settings: MeshSettings) -> Mesh
         uses_sleeves = curved and phase == "solid"
         shape = sleeves.cut_cones(shape) if uses_sleeves else replace(shape, sleeves=[])
         occ.synchronize()
-        mesh = _fill(shape, phase, cubic, _resolution(shape, phase, cubic, settings), curved)
-    mesh = _spanning_part(mesh, replace(shape, porosity=_checked_porosity(mesh, shape)))
+        if shape.isolated:
+            mesh = _without_elements(shape, phase, cubic)
+        else:
+            mesh = _fill(shape, phase, cubic, _resolution(shape, phase, cubic, settings), curved)
+            mesh = _spanning_part(mesh, replace(shape, porosity=_checked_porosity(mesh, shape)))
     if settings.whole_cell and cubic and len(mesh):
         mesh = tiling.octant_to_cell(mesh)
     mesh.info["versions"] = loaded_versions(["gmsh", "fenics-basix", "numpy"])
@@ -174,14 +177,24 @@ def _spanning_part(mesh: Mesh, shape: Shape) -> Mesh:
     volumes = mesh.volumes()
     exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
     loose = float(exact * volumes[~spanning].sum() / volumes.sum())
+    return replace(mesh.subset(spanning), info=_info(shape, mesh.phase, loose, directions))
 
+
+def _without_elements(shape: Shape, phase: Phase, cubic: bool) -> Mesh:
+    nodes = np.empty((0, len(reference.nodes_of(reference.CURVED_ORDER)), 3))
+    loose = shape.porosity if phase == "melt" else 1 - shape.porosity
+    info = _info(shape, phase, loose, np.zeros((3, 3)))
+    return Mesh(np.empty((0, 4), np.int64), nodes, np.empty(0), phase, cubic, info)
+
+
+def _info(shape: Shape, phase: Phase, loose: float, directions: Floats) -> dict[str, Any]:
     notes = list(shape.notes)
     if loose:
-        what = "isolated melt pockets" if mesh.phase == "melt" else "loose solid grains"
+        what = "isolated melt pockets" if phase == "melt" else "loose solid grains"
         notes.append(f"{what} fill {loose:.4g} of the cell")
     if (count := round(np.trace(directions))) in (1, 2):
-        notes.append(f"the {mesh.phase} spans the cell in {count} of 3 directions")
-    info = {
+        notes.append(f"the {phase} spans the cell in {count} of 3 directions")
+    return {
         "porosity": shape.porosity,
         "loose_volume": loose,
         "directions": directions.tolist(),
@@ -189,4 +202,3 @@ def _spanning_part(mesh: Mesh, shape: Shape) -> Mesh:
         "shape": shape.properties,
         "notes": notes,
     }
-    return replace(mesh.subset(spanning), info=info)
