@@ -78,7 +78,9 @@ def _row(record: Record) -> Row:
     geometry = family_class(record["family"])(**record["parameters"])
     porosity = record["porosity"]
     if porosity is None:
-        porosity = next(iter(record["phases"].values()))["porosity"]
+        # A mesh measures a volume better than the CAD kernel does.
+        phases = record["phases"].values()
+        porosity = min(phases, key=lambda found: found.get("unmeshed_volume", 0.0))["porosity"]
     row: Row = {"cell": record["name"], "family": record["family"], **record["parameters"]}
     row |= record["settings"]
     row |= {"porosity": porosity, "effective_porosity": record["effective_porosity"]}

@@ -33,6 +33,7 @@ def average(fields: Fields) -> Results:
         "converged": fields.converged,
         "notes": info["notes"] + fields.notes,
         "shape": info["shape"],
+        "unmeshed_volume": info.get("unmeshed_volume", 0.0),
         "cost": fields.cost,
         "versions": fields.versions,
         "petsc_options": fields.petsc_options,

@@ -1,5 +1,6 @@
 """Building blocks for shapes in the whole unit cube."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -17,9 +18,11 @@ def select(occ: Any, bodies: list[int], inside: bool) -> list[int]:
     return [tag for _, tag in (occ.intersect if inside else occ.cut)(cube, tools)[0]]
 
 
-def images(occ: Any, body: int, axes: tuple[int, ...] = (0, 1, 2)) -> list[int]:
-    """Replace a body by its periodic images, along those axes, that reach into the cube."""
-    box = occ.getBoundingBox(3, body)
+def images(
+    occ: Any, body: int, axes: tuple[int, ...] = (0, 1, 2), box: Sequence[float] | None = None
+) -> list[int]:
+    """Replace a body by its periodic images, along those axes, whose box reaches into the cube."""
+    box = box or occ.getBoundingBox(3, body)
     shifts = [
         [n for n in range(-2, 3) if box[k] + n < 1 - SLACK and box[k + 3] + n > SLACK]
         if k in axes

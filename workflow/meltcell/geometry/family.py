@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
@@ -108,6 +108,16 @@ class Sleeve:
 
 
 @dataclass(frozen=True)
+class Inflation:
+    """A face that is built `factor` times further from a plane than it is in truth."""
+
+    face_centroid: Sequence[float]  # as built; a tag would not survive the kernel's operations
+    origin: Sequence[float]
+    normal: Sequence[float]
+    factor: float
+
+
+@dataclass(frozen=True)
 class Shape:
     """One phase, built in gmsh's OpenCASCADE kernel.
 
@@ -128,8 +138,9 @@ class Shape:
     # Stored with the cell; each key is described in the family's `outputs`.
     properties: dict[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    # Known to be pockets or loose grains alone. Their averages need no solve, and so no mesh.
-    isolated: bool = False
+    # Of pockets or loose grains that `volumes` leaves out: they need no solve, and so no mesh.
+    loose_volume: float = 0.0
+    inflations: list[Inflation] = field(default_factory=list)
 
 
 class Geometry:
@@ -234,10 +245,6 @@ class Geometry:
     def build(self, occ: Any, phase: Phase) -> Shape:
         """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
         raise NotImplementedError
-
-    def whole_melt_bodies(self, occ: Any) -> list[int]:
-        """Add the melt to `occ` as it was drawn, before the cell's faces cut it, if it was."""
-        return []
 
 
 def bisect(function: Callable[[float], float], low: float, high: float) -> float:

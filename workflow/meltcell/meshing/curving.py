@@ -5,10 +5,10 @@ that shares one inherits the bubble, which extends the displacement smoothly int
 """
 
 import basix
-import gmsh
 import numpy as np
 
 from meltcell.meshing import reference
+from meltcell.meshing.projection import project
 from meltcell.meshing.reference import CURVED_ORDER, EDGES, FACETS, Floats, Integers
 from meltcell.meshing.straight import StraightMesh
 
@@ -102,4 +102,4 @@ def _face_bubbles(barycentric: Floats) -> Floats:
 
 
 def _project(points: Floats, dim: int, tag: int) -> Floats:
-    return np.reshape(gmsh.model.getClosestPoint(dim, tag, points.ravel())[0], points.shape)
+    return project(dim, tag, points.reshape(-1, 3))[0].reshape(points.shape)

@@ -6,6 +6,7 @@ from itertools import product
 import gmsh
 import numpy as np
 
+from meltcell.meshing.projection import project
 from meltcell.meshing.reference import Floats
 
 # How far an element's chord sags from its wall, in film thicknesses. Beyond the first, curving the
@@ -69,9 +70,9 @@ def _grid(triangles: Floats, count: int) -> Floats:
 
 def _onto(wall: int, points: Floats) -> tuple[Floats, Floats]:
     """The wall's nearest points, and its curvature there."""
-    nearest, parameters = gmsh.model.getClosestPoint(2, wall, points.ravel())
-    curvature = np.abs(np.nan_to_num(gmsh.model.getCurvature(2, wall, parameters)))
-    return np.reshape(nearest, (-1, 3)), curvature.clip(1e-9)
+    nearest, parameters = project(2, wall, points)
+    curvature = np.abs(np.nan_to_num(gmsh.model.getCurvature(2, wall, parameters.ravel())))
+    return nearest, curvature.clip(1e-9)
 
 
 def _is_inside(point: Floats) -> bool:

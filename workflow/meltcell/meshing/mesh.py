@@ -38,6 +38,11 @@ class Mesh:
     octant: bool
     info: dict[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def empty(cls, phase: Phase, octant: bool) -> Mesh:
+        nodes = np.empty((0, len(reference.nodes_of(reference.CURVED_ORDER)), 3))
+        return cls(np.empty((0, 4), np.int64), nodes, np.empty(0), phase, octant)
+
     def __len__(self) -> int:
         return len(self.cells)
 

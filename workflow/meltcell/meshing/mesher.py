@@ -15,6 +15,7 @@ from meltcell.geometry.family import Geometry, Phase, Shape
 from meltcell.meshing import (
     connectivity,
     curving,
+    deflating,
     periodic,
     reference,
     sleeves,
@@ -22,6 +23,7 @@ from meltcell.meshing import (
     tiling,
     untangling,
 )
+from meltcell.meshing.deadline import Deadline, coordinates
 from meltcell.meshing.mesh import Mesh, MeshError
 from meltcell.meshing.reference import Floats
 from meltcell.meshing.sizing import Resolution, SizeField, resolution_for, size_field
@@ -32,20 +34,23 @@ ATTEMPTS = 12
 FRONTAL, MESH_ADAPT = 6, 1
 
 
-def mesh_phase(geometry: Geometry, phase: Phase, settings: MeshSettings) -> Mesh:
+def mesh_phase(
+    geometry: Geometry, phase: Phase, settings: MeshSettings, deadline: Deadline | None = None
+) -> Mesh:
     """The checked mesh of the parts of the phase that span the medium; empty if none does."""
-    started = time.perf_counter()
+    started, deadline = time.perf_counter(), deadline or Deadline()
     cubic, curved = geometry.symmetry == "cubic", settings.method == "curved"
     with gmsh_model() as occ:
+        deadline.building(f"the {phase}")
         shape = geometry.build(occ, phase)
         uses_sleeves = curved and phase == "solid"
         shape = sleeves.cut_cones(shape) if uses_sleeves else replace(shape, sleeves=[])
         occ.synchronize()
-        if shape.isolated:
-            mesh = _without_elements(shape, phase, cubic)
-        else:
-            mesh = _fill(shape, phase, cubic, _resolution(shape, phase, cubic, settings), curved)
-            mesh = _spanning_part(mesh, replace(shape, porosity=_checked_porosity(mesh, shape)))
+        mesh = Mesh.empty(phase, cubic)
+        if shape.volumes or not shape.loose_volume:
+            resolution = _resolution(shape, phase, cubic, settings)
+            mesh = _fill(shape, phase, cubic, resolution, curved, deadline)
+    mesh = _spanning_part(mesh, replace(shape, porosity=_checked_porosity(mesh, shape)))
     if settings.whole_cell and cubic and len(mesh):
         mesh = tiling.octant_to_cell(mesh)
     mesh.info["versions"] = loaded_versions(["gmsh", "fenics-basix", "numpy"])
@@ -82,7 +87,14 @@ def gmsh_model() -> Iterator[Any]:
         gmsh.finalize()
 
 
-def _fill(shape: Shape, phase: Phase, cubic: bool, resolution: Resolution, curved: bool) -> Mesh:
+def _fill(
+    shape: Shape,
+    phase: Phase,
+    cubic: bool,
+    resolution: Resolution,
+    curved: bool,
+    deadline: Deadline,
+) -> Mesh:
     """Mesh the model, finer around folded elements until none is left."""
     planes = straight.WEDGE_PLANES if cubic else straight.CUBE_PLANES
     walls = [] if cubic else periodic.pair_faces()
@@ -90,27 +102,39 @@ def _fill(shape: Shape, phase: Phase, cubic: bool, resolution: Resolution, curve
     gmsh.option.setNumber("Mesh.MeshSizeMax", resolution.largest)
     sizes = SizeField(resolution)
     if curved:
+        gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, size: size))
         # A cubic family states its own narrow places.
         sizes = size_field(shape, phase, interface, resolution, may_hold_films=not cubic)
-        gmsh.model.mesh.setSizeCallback(lambda dim, tag, x, y, z, size: sizes.at(x, y, z))
+        gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, _: sizes.at(x, y, z)))
 
     for attempt in range(ATTEMPTS):
+        deadline.filling(sizes.finest(), resolution.largest)
         gmsh.option.setNumber("Mesh.RandomSeed", attempt + 1)
         gmsh.option.setNumber("Mesh.Algorithm", (FRONTAL, MESH_ADAPT)[attempt % 2])
         try:
             flat = straight.generate(interface, planes)
+            deadline.check()
             mesh = _curve(flat, shape, phase, cubic, resolution if curved else None)
             ratios = untangling.jacobian_ratios(mesh.nodes)
             if ratios.min() >= SMALLEST_JACOBIAN_RATIO:
-                return _tile(mesh, sum(map(len, flat.triangles.values())))
+                tiled = _tile(mesh, sum(map(len, flat.triangles.values())))
+                if not shape.inflations:
+                    return tiled
+                tiled = deflating.deflate(tiled, flat, shape.inflations)
+                ratios = untangling.jacobian_ratios(tiled.nodes)
+                if ratios.min() >= SMALLEST_JACOBIAN_RATIO:
+                    return tiled
         except MeshError as error:
+            deadline.check()
             fault = str(error)
+            deadline.retrying(fault)
             gmsh.option.setNumber("Mesh.MeshSizeFactor", 0.85 ** (attempt + 1))
             continue
         for centre in mesh.corners[ratios < SMALLEST_JACOBIAN_RATIO].mean(axis=1):
             sizes.add(centre[None], 0.6 * sizes.at(*centre))
-        where = ", ".join(f"{x:.4f}" for x in mesh.corners[ratios.argmin()].mean(axis=0))
-        fault = f"the Jacobian ratio is {ratios.min():.2g} near ({where})"
+        worst = mesh.corners[ratios.argmin()].mean(axis=0)
+        fault = f"the Jacobian ratio is {ratios.min():.2g} near {coordinates(worst)}"
+        deadline.retrying(fault)
     raise MeshError(f"no valid mesh of the {phase} in {ATTEMPTS} attempts: {fault}")
 
 
@@ -157,48 +181,43 @@ def _tile(piece: Mesh, interface_facets: int) -> Mesh:
 def _checked_porosity(mesh: Mesh, shape: Shape) -> float:
     exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
     volumes = mesh.copies * mesh.volumes()
-    volume, misfit = float(volumes.sum()), 2 * volumes @ mesh.misfit
+    volume, misfit = float(volumes.sum()) + shape.loose_volume, 2 * volumes @ mesh.misfit
     allowed = misfit + 1e-4 * min(exact, 1 - exact) + shape.porosity_slack
     if not abs(volume - exact) <= allowed:
         raise MeshError(
             f"the {mesh.phase} mesh has volume {volume:.8g}, but the exact shape has {exact:.8g}: "
             "the CAD kernel built the wrong body"
         )
-    if shape.porosity_slack and abs(volume - exact) > misfit:
+    if len(mesh) and shape.porosity_slack and abs(volume - exact) > misfit:
         return volume if mesh.phase == "melt" else 1 - volume
     return shape.porosity
 
 
 def _spanning_part(mesh: Mesh, shape: Shape) -> Mesh:
     """Drop melt pockets and loose grains, whose averages are known, and say so."""
-    labels, periods = connectivity.pieces(mesh)
-    spanning = np.array([piece.any() for piece in periods])[labels]
-    directions = connectivity.projector(np.vstack(periods))
-    volumes = mesh.volumes()
     exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
-    loose = float(exact * volumes[~spanning].sum() / volumes.sum())
-    return replace(mesh.subset(spanning), info=_info(shape, mesh.phase, loose, directions))
+    loose, directions = exact, np.zeros((3, 3))
+    if len(mesh):
+        labels, periods = connectivity.pieces(mesh)
+        spanning = np.array([piece.any() for piece in periods])[labels]
+        directions = connectivity.projector(np.vstack(periods))
+        volumes, mesh = mesh.volumes(), mesh.subset(spanning)
+        share = float(volumes[~spanning].sum() / volumes.sum())
+        loose = exact if share == 1 else shape.loose_volume + (exact - shape.loose_volume) * share
 
-
-def _without_elements(shape: Shape, phase: Phase, cubic: bool) -> Mesh:
-    nodes = np.empty((0, len(reference.nodes_of(reference.CURVED_ORDER)), 3))
-    loose = shape.porosity if phase == "melt" else 1 - shape.porosity
-    info = _info(shape, phase, loose, np.zeros((3, 3)))
-    return Mesh(np.empty((0, 4), np.int64), nodes, np.empty(0), phase, cubic, info)
-
-
-def _info(shape: Shape, phase: Phase, loose: float, directions: Floats) -> dict[str, Any]:
     notes = list(shape.notes)
     if loose:
-        what = "isolated melt pockets" if phase == "melt" else "loose solid grains"
+        what = "isolated melt pockets" if mesh.phase == "melt" else "loose solid grains"
         notes.append(f"{what} fill {loose:.4g} of the cell")
     if (count := round(np.trace(directions))) in (1, 2):
-        notes.append(f"the {phase} spans the cell in {count} of 3 directions")
-    return {
+        notes.append(f"the {mesh.phase} spans the cell in {count} of 3 directions")
+    info = {
         "porosity": shape.porosity,
         "loose_volume": loose,
         "directions": directions.tolist(),
         "shape_error": shape.relative_error,
         "shape": shape.properties,
         "notes": notes,
+        "unmeshed_volume": shape.loose_volume,
     }
+    return replace(mesh, info=info)

@@ -1,5 +1,6 @@
 """Element sizes: from the tolerance to a resolution, and from the shape to a size field."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -10,6 +11,11 @@ from meltcell.geometry.family import Phase, Shape
 from meltcell.meshing.films import film_sizes
 from meltcell.meshing.reference import Floats
 from meltcell.meshing.straight import run_gmsh
+
+# Gmsh asks for a size many times an element, so many sources are sorted into nested boxes. A box is
+# the number of its kind along the cell's edge, and its place among them.
+Box = tuple[int, int, int, int]
+FEW_SOURCES, FINEST_BOXES = 1000, 256
 
 
 @dataclass(frozen=True)
@@ -40,19 +46,45 @@ class SizeField:
         self.resolution = resolution
         self._points = np.empty((3, 0))
         self._sizes = np.empty(0)
+        self._boxes: dict[Box, tuple[Floats, Floats]] = {}
 
     def add(self, points: Floats, sizes: Floats | float) -> None:
         sizes = np.broadcast_to(sizes, len(points))
         binding = sizes < self.resolution.largest
         self._points = np.hstack([self._points, points[binding].T])
         self._sizes = np.append(self._sizes, sizes[binding])
+        self._boxes.clear()
 
     def at(self, x: float, y: float, z: float) -> float:
-        px, py, pz = self._points
+        points, sizes, count = self._points, self._sizes, 1
+        while len(sizes) > FEW_SOURCES and count < FINEST_BOXES:
+            count *= 4
+            box = (count, math.floor(x * count), math.floor(y * count), math.floor(z * count))
+            if box not in self._boxes:
+                self._boxes[box] = self._deciding(points, sizes, box)
+            points, sizes = self._boxes[box]
+        px, py, pz = points
         distance = np.sqrt((px - x) ** 2 + (py - y) ** 2 + (pz - z) ** 2)
+        return float(self._grown(sizes, distance).min(initial=self.resolution.largest))
+
+    def finest(self) -> tuple[Floats, float] | None:
+        """Where elements must be smallest, and their size there, if it is below the largest."""
+        if not len(self._sizes):
+            return None
+        return self._points[:, self._sizes.argmin()], float(self._sizes.min())
+
+    def _grown(self, sizes: Floats, distance: Floats) -> Floats:
         # Sources are a size apart, so growth starts half a size away from each.
-        sizes = self._sizes + self.resolution.growth * np.maximum(distance - self._sizes / 2, 0)
-        return float(sizes.min(initial=self.resolution.largest))
+        return sizes + self.resolution.growth * np.maximum(distance - sizes / 2, 0)
+
+    def _deciding(self, points: Floats, sizes: Floats, box: Box) -> tuple[Floats, Floats]:
+        """The sources that may set the size somewhere in the box."""
+        count, *index = box
+        distance = np.linalg.norm(points.T - (np.array(index) + 0.5) / count, axis=1)
+        radius = 0.87 / count
+        most = self._grown(sizes, distance + radius).min(initial=self.resolution.largest)
+        chosen = self._grown(sizes, distance - radius) <= most
+        return points[:, chosen], sizes[chosen]
 
 
 def size_field(

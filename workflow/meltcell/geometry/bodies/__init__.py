@@ -1,0 +1,1 @@
+"""What the `cad` family has to find out about a body that someone else drew."""

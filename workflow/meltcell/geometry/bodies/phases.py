@@ -1,0 +1,78 @@
+"""From a drawn body to one phase as the mesher wants it: no cusp, no tight rim, nothing idle."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from meltcell.geometry import cube
+from meltcell.geometry.bodies import flat_pockets, periodicity, spanning
+from meltcell.geometry.bodies.contacts import find_contacts
+from meltcell.geometry.bodies.extent import box_of
+from meltcell.geometry.family import Phase, Shape
+
+
+class Drawing(NamedTuple):
+    phase: Phase
+    body: list[int]  # cut to the cell
+    # The same before the cut. Cutting with these spares the kernel coincident faces.
+    whole: list[int]
+    volume: float
+    notes: list[str]
+
+
+def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
+    """Complete the shape, and leave nothing but its volumes in the model."""
+    if moved := periodicity.move_off_tangent_faces(occ, drawn.body, shape.notes):
+        drawn = drawn._replace(body=moved, whole=moved)
+    pockets: list[flat_pockets.Pocket] = []
+    if phase == "solid":
+        drawn, pockets = _with_pockets_inflated(occ, drawn)
+
+    is_body = phase == drawn.phase
+    contacts = [each for each in find_contacts(occ, drawn.body) if each.in_body == is_body]
+    plugs = [ball for contact in contacts for ball in contact.add_plugs(occ)]
+    volumes = drawn.body
+    if not is_body:
+        volumes = cube.select(occ, plugs + drawn.whole, inside=False)
+    elif plugs:
+        volumes = [tag for _, tag in occ.cut(_solids(volumes), _solids(plugs))[0]]
+
+    loose = {tag for island in spanning.islands(occ, volumes) for tag in island}
+    volumes = [tag for tag in volumes if tag not in loose]
+    shape = replace(
+        shape,
+        volumes=volumes,
+        loose_volume=sum(occ.getMass(3, tag) for tag in loose),
+        necks=[(at, contact.radius) for contact in contacts for at in contact.images()],
+        inflations=flat_pockets.inflations(occ, volumes, pockets) if pockets else [],
+    )
+    occ.remove([each for each in occ.getEntities(3) if each[1] not in volumes], recursive=True)
+    for dimension in (2, 1, 0):  # the kernel keeps those that bound a volume
+        occ.remove(occ.getEntities(dimension))
+    return shape
+
+
+def _with_pockets_inflated(occ: Any, drawn: Drawing) -> tuple[Drawing, list[flat_pockets.Pocket]]:
+    """The drawing as it is, or else its melt with the flat pockets inflated."""
+    melt = drawn.body
+    if drawn.phase == "solid":
+        melt = cube.select(occ, _copies(occ, drawn.whole), inside=False)
+    islands = spanning.islands(occ, melt)
+    bodies = [flat_pockets.rejoined(occ, island) for island in islands]
+    rest = [tag for tag in melt if not any(tag in island for island in islands)]
+    if not (pockets := flat_pockets.inflate(occ, bodies, rest)):
+        return drawn, []
+    whole = rest + [
+        image
+        for body in _copies(occ, bodies)
+        for image in cube.images(occ, body, box=box_of(occ, body))
+    ]
+    body = cube.select(occ, _copies(occ, whole), inside=True)
+    return drawn._replace(phase="melt", body=body, whole=whole), pockets
+
+
+def _solids(tags: list[int]) -> list[tuple[int, int]]:
+    return [(3, tag) for tag in tags]
+
+
+def _copies(occ: Any, tags: list[int]) -> list[int]:
+    return [tag for _, tag in occ.copy(_solids(tags))]
