@@ -17,7 +17,7 @@ _SIGNATURES = {
     ".brep": b"CASCADE Topology",
     ".brp": b"CASCADE Topology",
 }
-# OpenCASCADE integrates over spline faces by a fixed rule: an ellipsoid comes out 4e-4 too small.
+# Where only the kernel can measure a spline's volume, it may be this far off.
 SPLINE_VOLUME_ERROR = 1e-2
 
 
@@ -60,6 +60,7 @@ class Cad(Geometry):
         """The file's body in the unit cube, or a GeometryError if it makes no cell."""
         from meltcell.geometry.bodies import periodicity, suspicions
         from meltcell.geometry.bodies.phases import Drawing
+        from meltcell.geometry.bodies.volume import volume_of
 
         bodies, notes = self._solids(occ)
         if self["phase"] == "solid":
@@ -73,7 +74,7 @@ class Cad(Geometry):
         pieces = periodicity.wrap(occ, bodies, notes)
         whole = [tag for _, tag in occ.copy([(3, piece) for piece in pieces])]
         body = cube.select(occ, pieces, inside=True) if pieces else []
-        volume = sum(occ.getMass(3, tag) for tag in body)
+        volume = volume_of(occ, body)
         if volume >= 1 - SLACK and len(bodies) > 1:
             raise self._fault(
                 f"holds both phases: together its {len(bodies)} solids fill the whole cell. Export "

@@ -8,6 +8,8 @@ from meltcell.geometry.family import Point
 
 # OpenCASCADE pads bounding boxes by about 1e-7.
 SLACK = 1e-6
+# A plane that cuts a spline gets a box as thick as that cut is uncertain.
+LOOSEST_BOX = 1e-2
 
 
 def select(occ: Any, bodies: list[int], inside: bool) -> list[int]:
@@ -42,8 +44,13 @@ def moved_copy(occ: Any, entity: tuple[int, int], shift: Point) -> tuple[int, in
 
 def faces_at(occ: Any, axis: int, position: float) -> list[int]:
     """The model's surfaces that lie in one face of the cube."""
-    return [
-        tag
-        for _, tag in occ.getEntities(2)
-        if all(abs(at - position) < 20 * SLACK for at in occ.getBoundingBox(2, tag)[axis::3])
-    ]
+    return [tag for _, tag in occ.getEntities(2) if _lies_at(occ, tag, axis, position)]
+
+
+def _lies_at(occ: Any, face: int, axis: int, position: float) -> bool:
+    off = max(abs(at - position) for at in occ.getBoundingBox(2, face)[axis::3])
+    if not 20 * SLACK <= off < LOOSEST_BOX:
+        return off < 20 * SLACK
+    inertia = occ.getMatrixOfInertia(2, face)[::4]
+    variance = (sum(inertia) / 2 - inertia[axis]) / occ.getMass(2, face)
+    return abs(variance) + (occ.getCenterOfMass(2, face)[axis] - position) ** 2 < SLACK**2

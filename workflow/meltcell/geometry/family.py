@@ -140,6 +140,8 @@ class Shape:
     notes: list[str] = field(default_factory=list)
     # Of pockets or loose grains that `volumes` leaves out: they need no solve, and so no mesh.
     loose_volume: float = 0.0
+    # Of the cusps that were cut from `volumes`, where walls touch.
+    plugged_volume: float = 0.0
     inflations: list[Inflation] = field(default_factory=list)
 
 

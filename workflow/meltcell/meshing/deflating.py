@@ -10,7 +10,7 @@ import gmsh
 import numpy as np
 
 from meltcell.geometry.family import Inflation
-from meltcell.meshing import reference
+from meltcell.meshing import reference, untangling
 from meltcell.meshing.mesh import Mesh, MeshError
 from meltcell.meshing.reference import EDGES, FACETS, Floats, Integers
 from meltcell.meshing.straight import StraightMesh
@@ -21,8 +21,8 @@ _FACET_NODES = np.array(
 )
 
 
-def deflate(mesh: Mesh, flat: StraightMesh, inflations: list[Inflation]) -> Mesh:
-    """`mesh` is periodic, and was curved from `flat`."""
+def deflate(mesh: Mesh, flat: StraightMesh, inflations: list[Inflation]) -> tuple[Mesh, Floats]:
+    """The new mesh and its Jacobian ratios. `mesh` is periodic, and was curved from `flat`."""
     element, facet = mesh.interface_facets()
     squeeze, origin = _squeezes(mesh.corners[element[:, None], FACETS[facet]], flat, inflations)
     edges = reference.number_rows(mesh.cells[:, EDGES])[1]
@@ -32,23 +32,26 @@ def deflate(mesh: Mesh, flat: StraightMesh, inflations: list[Inflation]) -> Mesh
     on_wall = (element[:, None], _FACET_NODES[facet])
     moves = np.zeros((numbers.max() + 1, 3))
     moves[numbers[on_wall]] = (quadratic[on_wall] - origin[:, None]) @ squeeze
-    moves = _harmonic(quadratic, numbers, moves, np.unique(numbers[on_wall]))
 
     # The walls are of higher degree than the displacement, and the rest of them is squeezed too.
     nodes = reference.nodes_of(mesh.order)
     at_vertices = np.zeros((mesh.cells.max() + 1, 3, 3))
     at_vertices[mesh.cells[element[:, None], FACETS[facet]]] = squeeze[:, None]
     rest = mesh.nodes - reference.basis(2, nodes) @ quadratic
-    moved = mesh.nodes + reference.basis(2, nodes) @ moves[numbers]
-    moved += np.einsum("nv,eni,evij->enj", reference.basis(1, nodes), rest, at_vertices[mesh.cells])
+    rest = np.einsum("nv,eni,evij->enj", reference.basis(1, nodes), rest, at_vertices[mesh.cells])
 
-    before, after = (reference.determinants(x, np.full((1, 3), 0.25)) for x in (mesh.nodes, moved))
-    if (before * after <= 0).any():
-        raise MeshError("flattening a pocket turned an element inside out")
+    moves = _harmonic(quadratic, numbers, moves, fixed := np.unique(numbers[on_wall]))
+    moved = mesh.nodes + rest + reference.basis(2, nodes) @ moves[numbers]
+    # Quadratic elements overshoot here and there.
+    freedom = np.tile(np.eye(3), (len(moves), 1, 1))
+    freedom[fixed] = 0
+    handedness = reference.determinants(mesh.nodes, np.full((1, 3), 0.25))[:, 0]
+    moved = untangling.bend(moved, numbers, freedom, handedness)
+
     shrinking = np.ones(len(mesh))
     shrinking[element] = 1 + np.trace(squeeze, axis1=1, axis2=2)
     misfit = mesh.misfit * shrinking * mesh.volumes() / reference.volumes(moved)
-    return replace(mesh, nodes=moved, misfit=misfit)
+    return replace(mesh, nodes=moved, misfit=misfit), untangling.jacobian_ratios(moved, handedness)
 
 
 def _squeezes(
@@ -89,5 +92,5 @@ def _harmonic(nodes: Floats, numbers: Integers, values: Floats, fixed: Integers)
     inner, loads, solution = matrix[free][:, free], -matrix[free] @ values, values.copy()
     jacobi = diags_array(1 / inner.diagonal())
     for axis in range(3):
-        solution[free, axis] = cg(inner, loads[:, axis], rtol=1e-7, M=jacobi)[0]
+        solution[free, axis] = cg(inner, loads[:, axis], rtol=1e-6, M=jacobi)[0]
     return solution

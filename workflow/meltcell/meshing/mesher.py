@@ -18,6 +18,7 @@ from meltcell.meshing import (
     deflating,
     periodic,
     reference,
+    seeding,
     sleeves,
     straight,
     tiling,
@@ -30,8 +31,12 @@ from meltcell.meshing.sizing import Resolution, SizeField, resolution_for, size_
 
 SMALLEST_JACOBIAN_RATIO = 0.01
 ATTEMPTS = 12
-# Gmsh's surface meshers. The second is slower, but copes better near a sphere's poles.
-FRONTAL, MESH_ADAPT = 6, 1
+# A mesh that is off by this share of the volume is tried again, unless the volume seems at fault.
+SUSPECT_VOLUME, ATTEMPTS_AT_THE_VOLUME = 1e-3, 3
+# Gmsh's surface meshers. The last copes best near a sphere's poles, but on a whole cell it takes
+# ten times as long, so there it has its turn less often.
+FRONTAL, DELAUNAY, MESH_ADAPT = 6, 5, 1
+WEDGE_MESHERS, CELL_MESHERS = (FRONTAL, MESH_ADAPT), (FRONTAL, DELAUNAY) * 2 + (MESH_ADAPT,)
 
 
 def mesh_phase(
@@ -99,18 +104,20 @@ def _fill(
     planes = straight.WEDGE_PLANES if cubic else straight.CUBE_PLANES
     walls = [] if cubic else periodic.pair_faces()
     interface = straight.interface_surfaces(planes) + walls
+    if not cubic:
+        seeding.seed_closed_splines(interface)
     gmsh.option.setNumber("Mesh.MeshSizeMax", resolution.largest)
     sizes = SizeField(resolution)
     if curved:
         gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, size: size))
-        # A cubic family states its own narrow places.
-        sizes = size_field(shape, phase, interface, resolution, may_hold_films=not cubic)
+        sizes = size_field(shape, phase, interface, resolution, is_unknown=not cubic)
         gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, _: sizes.at(x, y, z)))
 
+    meshers = WEDGE_MESHERS if cubic else CELL_MESHERS
     for attempt in range(ATTEMPTS):
         deadline.filling(sizes.finest(), resolution.largest)
         gmsh.option.setNumber("Mesh.RandomSeed", attempt + 1)
-        gmsh.option.setNumber("Mesh.Algorithm", (FRONTAL, MESH_ADAPT)[attempt % 2])
+        gmsh.option.setNumber("Mesh.Algorithm", meshers[attempt % len(meshers)])
         try:
             flat = straight.generate(interface, planes)
             deadline.check()
@@ -118,10 +125,10 @@ def _fill(
             ratios = untangling.jacobian_ratios(mesh.nodes)
             if ratios.min() >= SMALLEST_JACOBIAN_RATIO:
                 tiled = _tile(mesh, sum(map(len, flat.triangles.values())))
-                if not shape.inflations:
-                    return tiled
-                tiled = deflating.deflate(tiled, flat, shape.inflations)
-                ratios = untangling.jacobian_ratios(tiled.nodes)
+                if shape.inflations:
+                    tiled, ratios = deflating.deflate(tiled, flat, shape.inflations)
+                if attempt < ATTEMPTS_AT_THE_VOLUME and _may_miss_a_feature(tiled, shape):
+                    raise MeshError("the mesh's volume is not quite the shape's")
                 if ratios.min() >= SMALLEST_JACOBIAN_RATIO:
                     return tiled
         except MeshError as error:
@@ -178,10 +185,23 @@ def _tile(piece: Mesh, interface_facets: int) -> Mesh:
     return mesh
 
 
-def _checked_porosity(mesh: Mesh, shape: Shape) -> float:
-    exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
+def _measured(mesh: Mesh, shape: Shape) -> tuple[float, float, float]:
+    """The phase's volume by the shape and by the mesh, and how well the mesh follows the walls."""
     volumes = mesh.copies * mesh.volumes()
-    volume, misfit = float(volumes.sum()) + shape.loose_volume, 2 * volumes @ mesh.misfit
+    exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
+    volume = float(volumes.sum()) + shape.loose_volume + shape.plugged_volume
+    return exact, volume, 2 * volumes @ mesh.misfit
+
+
+def _may_miss_a_feature(mesh: Mesh, shape: Shape) -> bool:
+    """Elements that cut off a tip can lie close to the wall at all their own points."""
+    exact, volume, misfit = _measured(mesh, shape)
+    suspect = SUSPECT_VOLUME * min(exact, 1 - exact)
+    return suspect < abs(volume - exact) - misfit < shape.porosity_slack
+
+
+def _checked_porosity(mesh: Mesh, shape: Shape) -> float:
+    exact, volume, misfit = _measured(mesh, shape)
     allowed = misfit + 1e-4 * min(exact, 1 - exact) + shape.porosity_slack
     if not abs(volume - exact) <= allowed:
         raise MeshError(

@@ -1,12 +1,14 @@
-"""The nearest points on a curve or surface of the current gmsh model."""
+"""The nearest points on a curve or surface of the current gmsh model.
+
+On a spline the kernel searches the whole surface for each point, at up to 5 ms a point.
+"""
 
 import gmsh
 import numpy as np
 
+from meltcell.geometry.bodies.surfaces import ELEMENTARY
 from meltcell.meshing.reference import Floats
 
-# The kernel projects onto these by a formula. On others it searches, at up to 5 ms a point.
-ELEMENTARY = ("Line", "Circle", "Plane", "Cylinder", "Cone", "Sphere", "Torus")
 FEWEST_POINTS, SAMPLES, MOST_STEPS, PRECISION = 8, 80, 40, 1e-11
 
 

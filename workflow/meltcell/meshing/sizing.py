@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import gmsh
 import numpy as np
 
+from meltcell.geometry.bodies import surfaces
 from meltcell.geometry.family import Phase, Shape
 from meltcell.meshing.films import film_sizes
 from meltcell.meshing.reference import Floats
@@ -16,6 +17,8 @@ from meltcell.meshing.straight import run_gmsh
 # the number of its kind along the cell's edge, and its place among them.
 Box = tuple[int, int, int, int]
 FEW_SOURCES, FINEST_BOXES = 1000, 256
+# Samples along each of a spline's parameters, and how much too large an element may be at one.
+SPLINE_SAMPLES, MOST_EXCESS = 61, 1.5
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class SizeField:
         self._points = np.empty((3, 0))
         self._sizes = np.empty(0)
         self._boxes: dict[Box, tuple[Floats, Floats]] = {}
+        self._known: dict[tuple[float, float, float], float] = {}
 
     def add(self, points: Floats, sizes: Floats | float) -> None:
         sizes = np.broadcast_to(sizes, len(points))
@@ -54,8 +58,14 @@ class SizeField:
         self._points = np.hstack([self._points, points[binding].T])
         self._sizes = np.append(self._sizes, sizes[binding])
         self._boxes.clear()
+        self._known.clear()
 
     def at(self, x: float, y: float, z: float) -> float:
+        if (x, y, z) not in self._known:  # gmsh asks again and again
+            self._known[x, y, z] = self._size_at(x, y, z)
+        return self._known[x, y, z]
+
+    def _size_at(self, x: float, y: float, z: float) -> float:
         points, sizes, count = self._points, self._sizes, 1
         while len(sizes) > FEW_SOURCES and count < FINEST_BOXES:
             count *= 4
@@ -88,9 +98,12 @@ class SizeField:
 
 
 def size_field(
-    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution, may_hold_films: bool
+    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution, is_unknown: bool
 ) -> SizeField:
-    """Sample the curvature of the current gmsh model on a trial surface mesh."""
+    """Sample the curvature of the current gmsh model on a trial surface mesh.
+
+    A shape that `is_unknown` has not stated its narrow places, and is searched for them.
+    """
     field = SizeField(resolution)
     widest = resolution.angle * shape.feature_size
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", np.ceil(2 * np.pi / resolution.angle))
@@ -111,8 +124,11 @@ def size_field(
             field.add(
                 np.reshape(points, (-1, 3)), np.minimum(angle / curvature.clip(1e-9, 1e4), widest)
             )
-    for points, sizes in film_sizes(sampled, resolution.angle) if may_hold_films else ():
-        field.add(points, sizes)
+    if is_unknown:
+        for surface in sampled:
+            _add_missed_curvature(field, surface)
+        for points, sizes in film_sizes(sampled, resolution.angle):
+            field.add(points, sizes)
     gmsh.model.mesh.clear()
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0)
@@ -125,6 +141,20 @@ def size_field(
         field, gmsh.model.getBoundary([(2, s) for s in strips], oriented=False)
     )
     return field
+
+
+def _add_missed_curvature(field: SizeField, surface: int) -> None:
+    """On a spline the trial mesh may stride over a tip or a rim, so sample its parameters too."""
+    if gmsh.model.getType(2, surface) in surfaces.ELEMENTARY:
+        return
+    parameters = surfaces.grid(surface, SPLINE_SAMPLES)[0]
+    curvature = np.abs(np.nan_to_num(gmsh.model.getCurvature(2, surface, parameters)))
+    wanted = field.resolution.angle / curvature.clip(1e-9, 1e4)
+    points = surfaces.points_at(surface, parameters)
+    for index in np.argsort(wanted)[: (wanted < field.resolution.largest).sum()]:
+        is_missed = field.at(*points[index]) > MOST_EXCESS * wanted[index]
+        if is_missed and gmsh.model.isInside(2, surface, parameters[2 * index :][:2], True):
+            field.add(points[index, None], wanted[index])
 
 
 def _is_strip(surface: int) -> bool:

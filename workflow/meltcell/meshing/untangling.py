@@ -19,10 +19,15 @@ _POOR = 0.15
 _WANTED = 0.35
 
 
-def jacobian_ratios(nodes: Floats) -> Floats:
-    """Smallest over largest Jacobian of each element: 1 if straight, below 0 if folded."""
+def jacobian_ratios(nodes: Floats, handedness: Floats | None = None) -> Floats:
+    """Smallest over largest Jacobian of each element: 1 if straight, below 0 if folded.
+
+    Given the sign that each Jacobian should have, an element turned inside out is below 0 too.
+    """
     determinants = reference.determinants(nodes, _SAMPLES)
-    determinants *= np.sign(determinants.mean(axis=1, keepdims=True))
+    determinants *= np.sign(determinants.mean(axis=1) if handedness is None else handedness)[
+        :, None
+    ]
     return determinants.min(axis=1) / np.maximum(determinants.max(axis=1), 1e-300)
 
 
@@ -53,8 +58,7 @@ def split_chords(mesh: StraightMesh, nodes: Floats) -> StraightMesh | None:
 
 def untangle(mesh: StraightMesh, nodes: Floats, planes: Floats) -> Floats:
     """Add the quadratic displacement that lifts small Jacobians. The interface stays in place."""
-    poor = jacobian_ratios(nodes) < _POOR
-    if not poor.any():
+    if jacobian_ratios(nodes).min() >= _POOR:
         return nodes
     edges, cell_edges = reference.number_rows(mesh.cells[:, EDGES])
     # Vertices and the middles of edges are the handles. Periodic partners share one.
@@ -63,11 +67,23 @@ def untangle(mesh: StraightMesh, nodes: Floats, planes: Floats) -> Floats:
     handles = partner[np.hstack([mesh.cells, len(mesh.points) + cell_edges])]
     freedom = np.zeros((len(places), 3, 3))
     freedom[partner] = _freedom(mesh, edges, planes)
+    return bend(nodes, handles, freedom)
+
+
+def bend(
+    nodes: Floats, handles: Integers, freedom: Floats, handedness: Floats | None = None
+) -> Floats:
+    """Move the handles, which number the quadratic nodes, within their projectors of `freedom`."""
+    poor = jacobian_ratios(nodes, handedness) < _POOR
+    if not poor.any():
+        return nodes
     near = np.isin(handles[:, :4], handles[poor, :4]).any(axis=1)
     freedom[handles[~near]] = 0
     used, local = np.unique(handles[near], return_inverse=True)
 
-    displacement = _lift(nodes[near], local, freedom[used])
+    displacement = _lift(
+        nodes[near], local, freedom[used], None if handedness is None else handedness[near]
+    )
     moved = nodes.copy()
     moved[near] += reference.basis(2, reference.nodes_of(reference.CURVED_ORDER)) @ displacement
     moved[:, :4] = nodes[:, :4]
@@ -75,7 +91,7 @@ def untangle(mesh: StraightMesh, nodes: Floats, planes: Floats) -> Floats:
     return moved
 
 
-def _lift(nodes: Floats, handles: Integers, freedom: Floats) -> Floats:
+def _lift(nodes: Floats, handles: Integers, freedom: Floats, handedness: Floats | None) -> Floats:
     """Levenberg-Marquardt on the Jacobians' shortfall; displacements (element, handle, 3)."""
     # Slow to import, and most meshes never get here.
     from scipy.sparse import csr_array, eye_array
@@ -84,7 +100,9 @@ def _lift(nodes: Floats, handles: Integers, freedom: Floats) -> Floats:
     straight = reference.determinants(nodes[:, :4], np.zeros((1, 3)))
     initial = reference.gradients(nodes, _SAMPLES)
     bent = np.abs(reference.cofactors(initial)[1]).mean(axis=1, keepdims=True)
-    unit = np.copysign(np.maximum(np.abs(straight), bent), straight)
+    unit = np.copysign(
+        np.maximum(np.abs(straight), bent), straight if handedness is None else handedness[:, None]
+    )
     size = np.zeros(len(freedom))
     size[handles] = np.cbrt(np.abs(unit))
     steps = freedom * size[:, None, None]

@@ -1,7 +1,7 @@
 """Points where two walls touch, or nearly do, and squeeze a phase into a cusp that no mesh fits.
 
-A small ball is cut out of that phase there, as in the family `grains`. The film that it removes is
-under 5e-4 cell edges thick and holds about 1e-7 of the cell.
+A small ball is cut out of that phase there, as in the family `grains`. Between equal spheres the
+film that it removes is at most 0.4% of their radius thick, and its flow goes as the cube of that.
 """
 
 from collections.abc import Iterator
@@ -17,52 +17,74 @@ from meltcell.geometry.bodies.extent import faces_of
 from meltcell.geometry.bodies.surfaces import Floats
 from meltcell.geometry.family import Point
 
-# The ball's radius, which is that of `grains` between two spheres of radius 1/2, and the slope at
-# which the walls part on its rim.
-LARGEST_PLUG, SLOPE = 0.015, 0.06
+# The ball reaches to where the walls part at this slope: between equal spheres, to 6% of their
+# radius. Nearer the contact, the film is too thin for its elements to be curved.
+SLOPE, LARGEST_PLUG = 0.12, 0.03
 # Walls that part this much more slowly in one direction than in another meet along a line.
 LEAST_ROUNDNESS = 0.1
-WIDEST_GAP = SLOPE * LARGEST_PLUG / 8
+WIDEST_GAP = SLOPE * LARGEST_PLUG / 4
 _SHIFTS = np.array(list(product((0, -1, 1), repeat=3)))
 # Off the axes, where the seams of faces and the faces of the cell tend to lie.
-_TURNS = 0.3 + np.arange(8) * np.pi / 4
-_OBLIQUE = np.array([0.83, 0.41, 0.37])
+_TURNS = 0.2 + np.arange(16) * np.pi / 8
+_OBLIQUE = (0.83, 0.41, 0.37)
+
+
+class Wall(NamedTuple):
+    face: int
+    point: Floats  # where the contact lies on this face, which may be across the cell
 
 
 class Contact(NamedTuple):
     point: Floats
     normal: Floats
     radius: float
-    in_body: bool  # whether the cusp is of the body's phase
-
-    def images(self) -> Iterator[Point]:
-        """The centres of the ball's periodic images that reach into the cell."""
-        for x, y, z in (self.point + _SHIFTS).tolist():
-            if max(abs(at - 0.5) for at in (x, y, z)) < 0.5 + self.radius:
-                yield x, y, z
+    volume: float  # of the film inside the ball
+    roundness: float  # the film's least thickness on the ball's rim, over its greatest
+    in_body: bool  # whether the film is of the body's phase
 
     def add_plugs(self, occ: Any) -> list[int]:
         balls = []
-        for centre in self.images():
+        for centre in self._images():
             balls.append(occ.addSphere(0, 0, 0, self.radius))
             # Its poles hide behind the walls.
-            wedge.place(occ, balls[-1], centre, tuple(self.normal), tuple(_OBLIQUE))
+            wedge.place(occ, balls[-1], _point(centre), _point(self.normal), _OBLIQUE)
         return balls
+
+    def necks(self) -> Iterator[tuple[Point, float]]:
+        """Unless the ball's rim is two equal circles, coarse chords of the two would cross."""
+        for centre in self._images():
+            yield _point(centre), self.radius
+            for at in self.radius * _ring(self.normal) if self.roundness < 0.95 else ():
+                yield _point(centre + at), self.radius / 4
+
+    def _images(self) -> Floats:
+        """The centres of the ball's periodic images that reach into the cell."""
+        centres = self.point + _SHIFTS
+        return centres[np.abs(centres - 0.5).max(axis=1) < 0.5 + self.radius]
 
 
 def find_contacts(occ: Any, body: list[int]) -> list[Contact]:
     """Those of a body that has been cut to the cell, with itself and with its periodic images."""
     occ.synchronize()
-    found: list[Contact] = []
+    # The cell's faces may cut the walls around one contact into as many as eight faces.
+    meetings: list[list[Wall]] = []
     for face, other, shift in list(_neighbours(occ, body)):
-        image = cube.moved_copy(occ, (2, other), tuple(shift))
+        image = cube.moved_copy(occ, (2, other), _point(shift))
         gap, *ends = occ.getDistance(2, face, *image)
         occ.remove([image], recursive=True)
-        point = np.reshape(ends, (2, 3)).mean(axis=0)
-        is_new = all(_apart(point, known.point) > 2 * known.radius for known in found)
-        if 0 <= gap < WIDEST_GAP and is_new:
-            found += _contact(point, face, other, shift, body)
-    return found
+        if 0 <= gap < WIDEST_GAP:
+            point = np.reshape(ends, (2, 3)).mean(axis=0)
+            near = (walls for walls in meetings if _apart(walls[0].point, point) < LARGEST_PLUG / 2)
+            if (walls := next(near, None)) is None:
+                meetings.append(walls := [Wall(face, point)])
+            point = walls[0].point + np.round(point - walls[0].point)
+            walls += [Wall(face, point), Wall(other, point - shift)]
+    return [contact for walls in meetings if (contact := _contact(walls, body))]
+
+
+def _point(vector: Floats) -> Point:
+    x, y, z = map(float, vector)
+    return x, y, z
 
 
 def _apart(one: Floats, other: Floats) -> float:
@@ -70,7 +92,7 @@ def _apart(one: Floats, other: Floats) -> float:
 
 
 def _neighbours(occ: Any, body: list[int]) -> Iterator[tuple[int, int, Floats]]:
-    """Pairs of faces, the second in a shifted cell, that may touch elsewhere than along an edge."""
+    """Pairs of faces, the second in a shifted cell, that may touch elsewhere than along a seam."""
     on_cell = {face for k in range(3) for at in (0, 1) for face in cube.faces_at(occ, k, at)}
     faces = sorted(faces_of(occ, body))
     flat = {face for face in faces if surfaces.is_plane(face)}
@@ -84,7 +106,9 @@ def _neighbours(occ: Any, body: list[int]) -> Iterator[tuple[int, int, Floats]]:
         (low, high), (other_low, other_high) = boxes[face], boxes[other]
         beyond = np.maximum(other_low + _SHIFTS - high, low - other_high - _SHIFTS).max(axis=1)
         for shift in _SHIFTS[beyond < WIDEST_GAP]:
-            apart = shift.any() or not edges[face] & edges[other]
+            # Walls that overlap by a rounding error share an edge, but a short one.
+            shared = () if shift.any() else edges[face] & edges[other]
+            apart = sum(occ.getMass(*edge) for edge in shared) < np.pi * LARGEST_PLUG / 2
             if apart and _come_close(samples[face], samples[other], shift):
                 yield face, other, shift
 
@@ -103,36 +127,45 @@ def _come_close(one: tuple[Floats, float], other: tuple[Floats, float], shift: F
     return bool(squares.min() < (one[1] + other[1] + WIDEST_GAP) ** 2)
 
 
-def _contact(point: Floats, face: int, other: int, shift: Floats, body: list[int]) -> list[Contact]:
-    """One contact if the faces part in every direction from the point, like ball and floor."""
+def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
+    """A contact if the walls part in every direction from the point, like ball and floor."""
+    face, point = walls[0]
     normal = gmsh.model.getNormal(face, gmsh.model.getClosestPoint(2, face, point)[1])
     if abs(np.linalg.norm(normal) - 1) > 1e-3:
-        return []
-    across = np.linalg.svd(normal[None])[2][1:]
-    ring = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) @ across
-
-    def walls_at(radius: float) -> tuple[Floats, Floats]:
-        """Points midway between the faces, around the point and at it, and the gaps there."""
-        points = np.vstack([point + radius * ring, point])
-        near = gmsh.model.getClosestPoint(2, face, points.ravel())[0].reshape(-1, 3)
-        far = gmsh.model.getClosestPoint(2, other, (points - shift).ravel())[0].reshape(-1, 3)
-        gaps = (far + shift - near) @ normal
-        return (near + far + shift) / 2, gaps * np.sign(gaps[:-1].mean() - gaps[-1])
-
-    trial = LARGEST_PLUG / 8
-    gaps = walls_at(trial)[1]
-    curvature = 2 * (gaps[:-1].max() - gaps[-1]) / trial**2
-    if curvature < SLOPE:  # they are one surface, or a film's two walls
-        return []
+        return None
+    ring, trial = _ring(normal), LARGEST_PLUG / 4
+    (gap,), (middle,) = _film(walls, np.zeros((1, 3)), normal, trial)
+    curvature = 2 * (_film(walls, trial * ring, normal, trial)[0].max() - gap) / trial**2
+    if not curvature > SLOPE:  # they are one surface, or the two walls of a film
+        return None
     radius = min(SLOPE / curvature, LARGEST_PLUG)
-    middles, gaps = walls_at(radius)
-    opening = gaps[:-1] - gaps[-1]
-    if opening.min() < LEAST_ROUNDNESS * opening.max() or abs(gaps[-1]) > opening.min() / 4:
-        return []
-    # The faces' surfaces run on where they are trimmed, so see that the film is really there.
-    between = {surfaces.is_inside(body, middle) for middle in middles[:-1]}
-    beside = [point + radius / 2 * (side * normal + at) for side in (-1, 1) for at in ring[::2]]
-    behind = {surfaces.is_inside(body, at) for at in beside}
-    if len(between) > 1 or between & behind:
-        return []
-    return [Contact(middles[-1] % 1, normal, radius, in_body=between.pop())]
+    gaps, middles = _film(walls, radius * ring, normal, radius)
+    roundness = gaps.min() / gaps.max()
+    if not (roundness > LEAST_ROUNDNESS and 3 * gap < gaps.min()):
+        return None
+    # A face's surface runs on where it is trimmed, so see that the film is really there.
+    between = {surfaces.is_inside(body, point + at) for at in middles}
+    beside = [point + radius / 2 * (side * normal + at) for side in (-1, 1) for at in ring[::4]]
+    if len(between) > 1 or between & {surfaces.is_inside(body, at) for at in beside}:
+        return None
+    volume = np.pi * radius**2 * (gaps.mean() + gap) / 2
+    return Contact((point + middle) % 1, normal, radius, volume, roundness, between.pop())
+
+
+def _ring(normal: Floats) -> Floats:
+    return np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]) @ np.linalg.svd(normal[None])[2][1:]
+
+
+def _film(
+    walls: list[Wall], offsets: Floats, normal: Floats, scale: float
+) -> tuple[Floats, Floats]:
+    """At offsets from the contact, the gap between the walls and the offset of its middle."""
+    heights = np.full((len(walls), len(offsets)), np.nan)
+    for row, (face, point) in zip(heights, walls, strict=True):
+        nearest = gmsh.model.getClosestPoint(2, face, (point + offsets).ravel())[0]
+        steps = np.reshape(nearest, (-1, 3)) - point - offsets
+        # A face that ends short of the point offers its edge instead.
+        reaches = np.linalg.norm(np.cross(steps, normal), axis=1) < 0.03 * scale
+        row[reaches] = steps[reaches] @ normal
+    low, high = np.fmin.reduce(heights), np.fmax.reduce(heights)
+    return high - low, offsets + np.outer((low + high) / 2, normal)

@@ -1,4 +1,4 @@
-"""How far a body really reaches. The kernel's bounding box of a spline or torus is far too wide."""
+"""How far a body really reaches. The kernel's bounding box of a spline or torus is too wide."""
 
 from typing import Any
 

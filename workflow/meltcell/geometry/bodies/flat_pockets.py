@@ -20,7 +20,7 @@ from meltcell.geometry.family import Inflation
 
 FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 11.0)
 # Triangles on one pocket, at a radian each. A sphere has 30, and a 4:1 spheroid 180.
-ENOUGH_TRIANGLES = 200
+ENOUGH_TRIANGLES = 400
 # A pocket rounder than this, or one that would save less, is meshed as it is.
 LEAST_FLATNESS, LEAST_SAVING = 3.0, 1.5
 # The solid left around an inflated pocket, in its half thicknesses.

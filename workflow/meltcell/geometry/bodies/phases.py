@@ -7,7 +7,12 @@ from meltcell.geometry import cube
 from meltcell.geometry.bodies import flat_pockets, periodicity, spanning
 from meltcell.geometry.bodies.contacts import find_contacts
 from meltcell.geometry.bodies.extent import box_of
+from meltcell.geometry.bodies.volume import volume_of
 from meltcell.geometry.family import Phase, Shape
+
+# The solid between two pockets that touch is strained more than most. Cutting it out is taken to
+# change the viscosities by this many times its share of the melt's volume.
+LIGAMENT_WEIGHT = 10
 
 
 class Drawing(NamedTuple):
@@ -38,11 +43,14 @@ def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
 
     loose = {tag for island in spanning.islands(occ, volumes) for tag in island}
     volumes = [tag for tag in volumes if tag not in loose]
+    plugged = sum(contact.volume for contact in contacts)
     shape = replace(
         shape,
         volumes=volumes,
-        loose_volume=sum(occ.getMass(3, tag) for tag in loose),
-        necks=[(at, contact.radius) for contact in contacts for at in contact.images()],
+        loose_volume=volume_of(occ, loose),
+        plugged_volume=plugged,
+        relative_error=LIGAMENT_WEIGHT * plugged / shape.porosity if phase == "solid" else 0.0,
+        necks=[neck for contact in contacts for neck in contact.necks()],
         inflations=flat_pockets.inflations(occ, volumes, pockets) if pockets else [],
     )
     occ.remove([each for each in occ.getEntities(3) if each[1] not in volumes], recursive=True)

@@ -5,11 +5,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meltcell.geometry import cube
 from meltcell.geometry.bodies.extent import faces_of
 
 Offset = tuple[int, ...]
+Integers = NDArray[np.int64]
 
 
 def islands(occ: Any, volumes: list[int]) -> list[dict[int, Offset]]:
@@ -42,21 +44,26 @@ def _links(occ: Any, volumes: list[int]) -> dict[int, list[tuple[int, Offset]]]:
             owners[face].append(volume)
     pairs = [(*sharing, np.zeros(3, int)) for sharing in owners.values() if len(sharing) == 2]
     for axis, step in enumerate(np.eye(3, dtype=int)):
-        low, high = (
-            {
-                face: np.reshape(occ.getBoundingBox(2, face), (2, 3))[:, step == 0]
-                for face in owners.keys() & cube.faces_at(occ, axis, at)
-            }
-            for at in (0, 1)
-        )
-        for near, far in product(low, high):
-            overlap = np.minimum(low[near][1], high[far][1]) - np.maximum(
-                low[near][0], high[far][0]
-            )
-            if overlap.min() > cube.SLACK:
-                pairs.append((owners[far][0], owners[near][0], step))
+        low, high = (owners.keys() & cube.faces_at(occ, axis, at) for at in (0, 1))
+        pairs += [(owners[b][0], owners[a][0], step) for a, b in _facing(occ, low, high, step)]
     links = defaultdict(list)
     for volume, other, step in pairs:
         links[volume].append((other, tuple(step)))
         links[other].append((volume, tuple(-step)))
     return links
+
+
+def _facing(occ: Any, low: set[int], high: set[int], step: Integers) -> list[tuple[int, int]]:
+    """Faces on opposite sides of the cell that are equal; of the others, any that may overlap."""
+    marks = {f: np.array([occ.getMass(2, f), *occ.getCenterOfMass(2, f)]) for f in low | high}
+    pairs = [
+        (near, far)
+        for near, far in product(low, high)
+        if np.abs(marks[far] - marks[near] - [0, *step]).max() < cube.SLACK
+    ]
+    paired = {face for pair in pairs for face in pair}
+    for near, far in product(low - paired, high - paired):
+        boxes = np.reshape([occ.getBoundingBox(2, face) for face in (near, far)], (2, 2, 3))
+        if (boxes[:, 1].min(axis=0) - boxes[:, 0].max(axis=0))[step == 0].min() > cube.SLACK:
+            pairs.append((near, far))
+    return pairs

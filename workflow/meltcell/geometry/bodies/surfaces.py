@@ -5,6 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+# Gmsh's names for the curves and surfaces that have formulas. The rest are splines of some kind.
+ELEMENTARY = ("Line", "Circle", "Plane", "Cylinder", "Cone", "Sphere", "Torus")
 
 
 def grid(face: int, count: int) -> tuple[Floats, float]:

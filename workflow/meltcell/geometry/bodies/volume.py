@@ -1,0 +1,110 @@
+"""The volume of a body with spline faces.
+
+The kernel integrates over a face by one fixed rule. It makes an ellipsoid 4e-4 too small, a thin
+pocket that the cell cuts 2% too large, and a revolved spline 30% too small. Here the divergence
+theorem takes the volume to the faces, and Green's takes each trimmed face to its edges.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from typing import Any
+
+import gmsh
+import numpy as np
+
+from meltcell.geometry.bodies import surfaces
+from meltcell.geometry.bodies.surfaces import Floats
+
+Path = Callable[[Floats], Floats]
+
+# Of Gauss's four-point rule, along each parameter. More are tried while the result is in doubt.
+PANELS = (8, 24, 72)
+# Each coordinate gives the volume once, and the three must agree to this share of either phase.
+AGREEMENT = 1e-4
+# Steps off an edge, as a share of the parameters' ranges, and off a face, in cell edges.
+INTO_FACE, OFF_FACE = 2e-3, 2e-5
+
+
+def volume_of(occ: Any, volumes: Collection[int]) -> float:
+    occ.synchronize()
+    return sum(_volume(occ, tag) for tag in volumes)
+
+
+def _volume(occ: Any, tag: int) -> float:
+    faces = [face for _, face in gmsh.model.getBoundary([(3, tag)], False, oriented=False)]
+    if all(gmsh.model.getType(2, face) in surfaces.ELEMENTARY for face in faces):
+        return occ.getMass(3, tag)
+    centre = np.reshape(occ.getBoundingBox(3, tag), (2, 3)).mean(axis=0)
+    for panels in PANELS:
+        thrice = sum((_flux(face, tag, centre, panels) for face in faces), np.zeros(3))
+        if np.ptp(thrice) < AGREEMENT * min(thrice.mean(), 1 - thrice.mean()):
+            return float(np.median(thrice))
+    return occ.getMass(3, tag)
+
+
+def _flux(face: int, volume: int, centre: Floats, panels: int) -> Floats:
+    """The integral of (x - centre) times the outward normal, coordinate by coordinate."""
+    shares, weights = _rule(panels)
+    lowest = gmsh.model.getParametrizationBounds(2, face)[0][0]
+    flux, outward = np.zeros(3), 0
+    for path, sense, inner in _edges(face):
+        outward = outward or _outward(face, inner, volume)
+        (u, v), rate = path(shares).T, (path(shares + 1e-5) - path(shares - 1e-5))[:, 1] / 2e-5
+        # At each point of the edge, a line of constant v from the face's lowest u up to it.
+        patches = np.outer(sense * weights * rate * (u - lowest), weights).ravel()
+        if np.abs(patches).max() > 1e-14:
+            across = lowest + np.outer(u - lowest, shares)
+            parameters = np.stack(np.broadcast_arrays(across, v[:, None]), axis=-1).ravel()
+            arms = surfaces.points_at(face, parameters) - centre
+            flux += patches @ (arms * _normals(face, parameters))
+    return outward * flux
+
+
+def _edges(face: int) -> Iterator[tuple[Path, int, Floats]]:
+    """Each edge in the face's parameters, 1 if the face lies to its left, and a point beside it.
+
+    The sides are found by trial, because gmsh does not keep the orientation of a face's holes.
+    """
+    low, high = gmsh.model.getParametrizationBounds(2, face)
+    edges = Counter(edge for _, edge in gmsh.model.getBoundary([(2, face)], False, False))
+    for edge, passes in edges.items():
+        for which in range(passes):  # a seam is passed twice
+            path = partial(_path, face, edge, which)
+            before, middle, after = path(np.array([0.42, 0.43, 0.44]))
+            du, dv = (after - before) / (high - low)
+            left = INTO_FACE * np.array([-dv, du]) / (np.hypot(du, dv) + 1e-30) * (high - low)
+            for sense in (1, -1):
+                inner = middle + sense * left
+                if ((low < inner) & (inner < high)).all() and gmsh.model.isInside(
+                    2, face, inner, True
+                ):
+                    yield path, sense, inner
+                    break
+
+
+def _path(face: int, edge: int, which: int, shares: Floats) -> Floats:
+    (start,), (end,) = gmsh.model.getParametrizationBounds(1, edge)
+    places = start + shares * (end - start)
+    return np.reshape(gmsh.model.reparametrizeOnSurface(1, edge, places, face, which), (-1, 2))
+
+
+def _normals(face: int, parameters: Floats) -> Floats:
+    """As long as the area that a unit square of parameters covers."""
+    tangents = np.reshape(gmsh.model.getDerivative(2, face, parameters), (-1, 2, 3))
+    return np.cross(tangents[:, 0], tangents[:, 1])
+
+
+def _outward(face: int, parameters: Floats, volume: int) -> int:
+    """1 if the normal there points out of the volume, -1 if into it, and 0 if that is unclear."""
+    (point,), (normal,) = surfaces.points_at(face, parameters), _normals(face, parameters)
+    step = OFF_FACE * normal / (np.linalg.norm(normal) + 1e-30)
+    behind, ahead = (gmsh.model.isInside(3, volume, point + way * step) for way in (-1, 1))
+    return behind - ahead
+
+
+def _rule(panels: int) -> tuple[Floats, Floats]:
+    """Gauss's points and weights on equal panels of [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(4)
+    shares = (np.arange(panels)[:, None] + (points + 1) / 2) / panels
+    return shares.ravel(), np.tile(weights, panels) / (2 * panels)
