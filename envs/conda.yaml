@@ -9,14 +9,14 @@ dependencies:
   - petsc =*=real*
   - mpich
   - python-gmsh >=4.15
-  - jinja2
-  - matplotlib-base
-  - netcdf4
-  - numpy >=2
-  - openpyxl
-  - pandas
+  - jinja2 >=3.1
+  - matplotlib-base >=3.10
+  - netcdf4 >=1.7.2
+  - numpy >=2.4.5
+  - openpyxl >=3.1
+  - pandas >=2.3.3
   - pydantic >=2.11
-  - pyyaml
-  - scipy
-  - statsmodels
-  - xarray
+  - pyyaml >=6.0.3
+  - scipy >=1.16.1
+  - statsmodels >=0.14.6
+  - xarray >=2025.9.1

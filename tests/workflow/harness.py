@@ -85,6 +85,10 @@ class Workspace:
     def meltcell(self, *arguments, **options):
         return self.run(self.python, Path(self.python).with_name("meltcell"), *arguments, **options)
 
+    def watched(self, *arguments, **options):
+        """What `./run` does once it has set up."""
+        return self.meltcell("run", *arguments, **options)
+
     def stale(self, *arguments):
         """What a dry run would do: (rule, cell, phase) for a cell's jobs, else the rule's name."""
         return jobs_in(self.snakemake("--dry-run", *arguments))

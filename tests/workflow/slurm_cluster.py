@@ -1,4 +1,7 @@
-"""A real one-node SLURM in namespaces of its own: it sees loopback only, and ends with them."""
+"""A real SLURM of two nodes, in namespaces of its own: it sees loopback only, and ends with them.
+
+It is found through SLURM_CONF alone, as on clusters that keep it in an environment module.
+"""
 
 import os
 import shutil
@@ -17,7 +20,8 @@ SlurmctldHost=localhost(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 StateSaveLocation=/run/state
-SlurmdSpoolDir=/run/spool
+SlurmdSpoolDir=/run/spool/%n
+SlurmdPidFile=/run/%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -28,25 +32,31 @@ SlurmdParameters=config_overrides
 MinJobAge=3600
 EnforcePartLimits=ALL
 ReturnToService=2
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
-PartitionName=unused Nodes=localhost Default=YES State=DOWN
-PartitionName=melt Nodes=localhost MaxTime=720
+NodeName=DEFAULT NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
+NodeName=one Port=17001
+NodeName=two Port=17002
+PartitionName=unused Nodes=ALL Default=YES State=DOWN
+PartitionName=melt Nodes=ALL MaxTime=720
+PartitionName=spread Nodes=ALL MaxTime=720 MaxCPUsPerNode=1
+PartitionName=short Nodes=ALL MaxTime=15
 """
 
-# Name look-up ignores 127.0.0.1, and the SLURM plugin drops SLURM_CONF.
+# Name look-up ignores 127.0.0.1.
 START = """\
 set -e
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo
-mount --bind "$1" /etc/slurm
+mount -t tmpfs none /etc/slurm
+export SLURM_CONF="$1/slurm.conf"
 mount -t tmpfs -o mode=755 none /run
-mkdir /run/munge /run/state /run/spool
+mkdir /run/munge /run/state /run/spool /run/spool/one /run/spool/two
 head -c 64 /dev/urandom >/run/munge/key
 chmod 400 /run/munge/key
 munged --force --key-file /run/munge/key --log-file /run/munge/log --seed-file /run/munge/seed
 touch "$1/isolated"
 slurmctld -D &
-slurmd -D -N localhost &
+slurmd -D -N one &
+slurmd -D -N two &
 wait
 """
 
@@ -80,7 +90,12 @@ def running(folder):
 def _wait_until_idle(daemons, folder):
     spaces = Path(f"/proc/{daemons.pid}/ns")
     enter = ["nsenter", f"--net={spaces}/net", f"--mount={spaces}/mnt"]
-    enter += [f"--pid={spaces}/pid_for_children", "--wd=."]
+    enter += [
+        f"--pid={spaces}/pid_for_children",
+        "--wd=.",
+        "env",
+        f"SLURM_CONF={folder}/slurm.conf",
+    ]
     for _ in range(200):
         time.sleep(0.3)
         if daemons.poll() is not None:

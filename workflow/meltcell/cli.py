@@ -17,9 +17,13 @@ from meltcell.campaign.errors import InputError
 from meltcell.campaign.layout import SCRIPTS
 from meltcell.campaign.plan import describe
 from meltcell.campaign.scaffold import create_campaign_folder
+from meltcell.running.command import run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
+        return run(argv[1:])
     arguments = _parser().parse_args(argv)
     try:
         return arguments.func(arguments) or 0
@@ -48,6 +52,8 @@ def _parser() -> argparse.ArgumentParser:
     campaign.add_argument(
         "--config", "-C", nargs="+", default=[], metavar="KEY=VALUE", help="as snakemake's"
     )
+
+    commands.add_parser("run", help="run what is stale; takes snakemake's arguments")
 
     command = commands.add_parser("init", help="make a campaign folder")
     command.add_argument("folder", type=Path, metavar="DIR")
@@ -89,7 +95,7 @@ def _campaign(arguments: argparse.Namespace) -> Campaign:
             raise InputError(f"--config takes KEY=VALUE, not {item!r}")
         try:
             overrides[key] = yaml.load(text, yaml.BaseLoader) if text[:1] in "[{" else text
-        except yaml.YAMLError:
+        except (yaml.YAMLError, RecursionError):
             raise InputError(f"--config: {key} is {text!r}, which is not YAML") from None
     return read_campaign(arguments.configfile, overrides)
 
@@ -98,7 +104,7 @@ def _init(arguments: argparse.Namespace) -> None:
     create_campaign_folder(arguments.folder)
     print(f"Edit {arguments.folder / 'config/config.yaml'}, then:")
     print(f"  cd {shlex.quote(str(arguments.folder))}")
-    print("  meltcell plan\n  snakemake        # or: snakemake --profile slurm")
+    print("  meltcell plan\n  meltcell run     # or: meltcell run --profile slurm")
 
 
 def _plan(arguments: argparse.Namespace) -> None:

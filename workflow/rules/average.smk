@@ -14,4 +14,4 @@ rule average:
     resources:
         **resources_of("average"),
     shell:
-        '"$python" "$scripts/average.py" {input:q} {output:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/average.py" {input:q} {output:q} >{log:q} 2>&1'

@@ -1,35 +1,20 @@
 # Loads the campaign, and tells the rules about their files.
 
 import sys
-from contextlib import contextmanager
 
-from meltcell.campaign import driver
 from meltcell.campaign.campaign import FILES, LOG
-from meltcell.campaign.errors import InputError
 from meltcell.campaign.layout import CONDA_ENVIRONMENT
 from meltcell.campaign.sources import script_digest
+from meltcell.running import hooks
 
-
-@contextmanager
-def input_errors():
-    try:
-        yield
-    except InputError as error:
-        sys.exit(f"\nmeltcell: {error}")
-
-
-CONFIG_FILES = workflow.config_settings.configfiles
-CONFIG_OVERRIDES = workflow.config_settings.config
-with input_errors():
-    CAMPAIGN = driver.campaign_for(CONFIG_FILES, CONFIG_OVERRIDES, workflow.remote_exec)
-config.update(CAMPAIGN.configuration.model_dump())
+# This also checks the bodies before the first job, and sums up after the last.
+CAMPAIGN = hooks.attach(
+    workflow, config, None if workflow.modifier.is_main_snakefile() else __name__
+)
 
 RESULTS = CAMPAIGN.results
 CELL = RESULTS / "cells" / "{cell}"
 ENVIRONMENT = str(CONDA_ENVIRONMENT)
-USE_CONDA = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
-
-shell.prefix(driver.shell_prefix(CAMPAIGN, USE_CONDA).replace("{", "{{").replace("}", "}}"))
 
 
 wildcard_constraints:

@@ -12,9 +12,11 @@ rule gather:
     conda:
         ENVIRONMENT
     params:
+        campaign=str(CAMPAIGN.snapshot),
         key=CAMPAIGN.keys["gather"],
     shell:
-        '"$python" "$scripts/gather.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/gather.py" {params.campaign:q} {params.key} '
+        "{output.stamp:q} >{log:q} 2>&1"
 
 
 rule fit:
@@ -31,6 +33,8 @@ rule fit:
     conda:
         ENVIRONMENT
     params:
+        campaign=str(CAMPAIGN.snapshot),
         key=CAMPAIGN.keys["fit"],
     shell:
-        '"$python" "$scripts/fit.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/fit.py" {params.campaign:q} {params.key} '
+        "{output.stamp:q} >{log:q} 2>&1"

@@ -14,4 +14,4 @@ rule mesh:
     params:
         cell=specification("mesh"),
     shell:
-        '"$python" "$scripts/mesh.py" {params.cell:q} {output:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/mesh.py" {params.cell:q} {output:q} >{log:q} 2>&1'

@@ -17,9 +17,11 @@ rule report:
     conda:
         ENVIRONMENT
     params:
+        campaign=str(CAMPAIGN.snapshot),
         key=CAMPAIGN.keys["report"],
     shell:
-        '"$python" "$scripts/report.py" "$MELTCELL_CAMPAIGN" {params.key} {output.stamp:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/report.py" {params.campaign:q} {params.key} '
+        "{output.stamp:q} >{log:q} 2>&1"
 
 
 rule paraview:
@@ -36,7 +38,7 @@ rule paraview:
     params:
         code=lambda wildcards: script_digest("paraview"),
     shell:
-        '"$python" "$scripts/paraview.py" {output:q} {input:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/paraview.py" {output:q} {input:q} >{log:q} 2>&1'
 
 
 rule pictures:
@@ -59,4 +61,4 @@ rule pictures:
     params:
         code=lambda wildcards: script_digest("pictures"),
     shell:
-        '"$python" "$scripts/pictures.py" {output:q} {input:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/pictures.py" {output:q} {input:q} >{log:q} 2>&1'

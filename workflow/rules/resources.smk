@@ -3,12 +3,14 @@
 import gc
 
 from meltcell.campaign import resources as sizing
+from meltcell.running import shell as launching
+from meltcell.running.submissions import GROUP_NAME
 
 # Snakemake's cost for a job grows with each resource that it has, so those that only a cluster
 # needs are left out unless jobs may be submitted. The executor is not known yet at this point.
 MAY_SUBMIT = workflow.remote_exec or workflow.resource_settings.nodes is not None
 if MAY_SUBMIT:
-    driver.reach_python_by_path()
+    launching.reach_python_by_path()
 
 # A large DAG is millions of objects that all stay alive, and collecting often only slows it down.
 gc.set_threshold(100_000)
@@ -20,7 +22,8 @@ def on_cluster():
 
 
 def request(stage, wildcards, attempt):
-    return sizing.request(stage, task_of(wildcards).forecast, CAMPAIGN.configuration.jobs, attempt)
+    forecast, jobs = task_of(wildcards).forecast, CAMPAIGN.configuration.jobs
+    return sizing.request(stage, forecast, jobs, attempt, hooks.is_packed())
 
 
 def resources_of(stage):
@@ -37,11 +40,8 @@ def resources_of(stage):
 
 
 def serial_group(wildcards):
-    """On a cluster, the three jobs of a one-rank phase are one submission.
-
-    Groups do not span cells, because Snakemake discards a whole group if one member fails.
-    """
-    return "serial" if on_cluster() and request("solve", wildcards, 1).ranks == 1 else None
+    """On a cluster, the three jobs of a one-rank phase are one submission."""
+    return GROUP_NAME if on_cluster() and request("solve", wildcards, 1).ranks == 1 else None
 
 
 GROUP = serial_group if MAY_SUBMIT else None
@@ -64,7 +64,9 @@ def solve_ranks(wildcards, threads, attempt):
 
 
 def solve_launcher(wildcards, threads, attempt):
-    return driver.launch_command(CAMPAIGN, solve_ranks(wildcards, threads, attempt), on_cluster())
+    return launching.launch_command(
+        CAMPAIGN, solve_ranks(wildcards, threads, attempt), on_cluster()
+    )
 
 
 def solve_mpi(wildcards, attempt):

@@ -19,5 +19,5 @@ rule solve:
     params:
         settings=specification("solve"),
     shell:
-        '{resources.launcher} "$python" "$scripts/solve.py" {resources.tasks} {params.settings:q} '
+        'meltcell_job; {resources.launcher} "$python" "$scripts/solve.py" {resources.tasks} {params.settings:q} '
         "{input:q} {output:q} </dev/null >{log:q} 2>&1"

@@ -1,17 +1,23 @@
-"""inspect_bodies.py < CELL_JSON, one a line. Prints what is wrong with each, one fault a line."""
+"""inspect_bodies.py MINUTES < CELL_JSON, one a line. Prints each fault and warning on a line."""
 
 import json
 import sys
 
 from meltcell.campaign.job import ERROR_PREFIX
 from meltcell.geometry import make_geometry
-from meltcell.geometry.family import GeometryError
+from meltcell.geometry.family import WARNING, GeometryError
+from meltcell.meshing.deadline import Deadline
 from meltcell.meshing.mesher import gmsh_model
 
 for line in sys.stdin:
-    cell = json.loads(line)
+    cell, deadline = json.loads(line), Deadline(float(sys.argv[1]))
+    deadline.building(files := ", ".join(cell["files"]))
     try:
-        with gmsh_model() as occ:
-            make_geometry(cell["family"], cell["parameters"]).build(occ, cell["phase"])
+        with deadline.enforced(), gmsh_model() as occ:
+            notes = make_geometry(cell["family"], cell["parameters"]).inspect(occ)
     except GeometryError as error:
         print(ERROR_PREFIX + str(error), flush=True)
+        continue
+    for note in notes:
+        if note.startswith(WARNING):
+            print(f"{WARNING}in {files}, {note.removeprefix(WARNING)}", flush=True)

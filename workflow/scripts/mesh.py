@@ -1,19 +1,23 @@
 """mesh.py CELL_JSON MESH_FILE"""
 
 import json
+import os
 import sys
 
-from meltcell.campaign.job import atomic, explain_errors, file_digest
+from meltcell.campaign.job import MESH_MINUTES_VARIABLE, atomic, explain_errors, file_digest
 from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import GeometryError
+from meltcell.meshing.deadline import Deadline
 from meltcell.meshing.mesh import MeshError
 from meltcell.meshing.mesher import mesh_phase
 
 explain_errors(GeometryError, MeshError)
 cell, output = json.loads(sys.argv[1]), sys.argv[2]
 geometry = make_geometry(cell["family"], cell["parameters"])
-mesh = mesh_phase(geometry, cell["phase"], MeshSettings(**cell["settings"]))
+deadline = Deadline(float(os.environ.get(MESH_MINUTES_VARIABLE, "inf")))
+with deadline.enforced():
+    mesh = mesh_phase(geometry, cell["phase"], MeshSettings(**cell["settings"]), deadline)
 for file, digest in cell["files"].items():
     if file_digest(file) != digest:
         raise MeshError(f"{file} changed after the run started; run the campaign again")

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import partial
 
 from mpi4py import MPI
 
@@ -20,7 +21,8 @@ if comm.size != int(ranks):
         f"the solve needs one communicator of {ranks} ranks, but its launcher gave it {comm.size}; "
         "set jobs.launcher or slurm.launcher to one that suits this MPI library"
     )
-fields = solve_phase(Mesh.load(mesh_file), SolveSettings(**json.loads(settings)), comm)
+report = partial(print, file=sys.stderr, flush=True)
+fields = solve_phase(Mesh.load(mesh_file), SolveSettings(**json.loads(settings)), comm, report)
 if fields is not None:
     with atomic(output) as path:
         fields.save(path)

@@ -26,7 +26,7 @@ from meltcell.analysis.figures import (
 from meltcell.analysis.figures.campaign import Campaign
 from meltcell.analysis.figures.sheet import STYLE, save
 from meltcell.analysis.regressions import explain_left_out
-from meltcell.analysis.terminal import headline, shortfalls
+from meltcell.analysis.terminal import doubts, headline, shortfalls
 
 SECTIONS = {
     "Permeability": permeability.sheets,
@@ -65,6 +65,7 @@ def write_report(
             ["size", "min", "max"]
         ),
         failures=failures_of(dataset),
+        doubts=doubts(campaign.cells),
         shortfalls=shortfalls(campaign.cells),
         left_out=explain_left_out(campaign.regressions),
         sections=sections,

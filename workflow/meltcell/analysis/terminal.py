@@ -10,6 +10,7 @@ import xarray as xr
 from meltcell.analysis.dataset import failures_of
 from meltcell.analysis.ensembles import one_of_each_ensemble
 from meltcell.analysis.series import relative_error, scalars
+from meltcell.geometry.family import warnings_in
 
 SYMBOLS = {
     "porosity": "phi",
@@ -32,6 +33,7 @@ def campaign_summary(dataset: xr.Dataset, fits: pd.DataFrame, left_out: list[str
     lines += _main_fits(fits)
     lines += _section("Ensembles (mean ± standard deviation):", _ensembles(cells))
     lines += _section("Fits left out:", left_out)
+    lines += _section("CHECK THE SHAPE:", [f"{name}: {why}" for name, why in doubts(cells).items()])
     lines += _section("NOT CONVERGED (marked in the column `converged`):", missed)
     lines += _section("FAILED:", failures)
     return "\n".join(lines)
@@ -41,6 +43,12 @@ def headline(dataset: xr.Dataset) -> str:
     count, converged = dataset.sizes["cell"], int(dataset["converged"].sum())
     status = f"{count} cell{'s' * (count != 1)}, of which {converged} met the tolerance."
     return f"PARTIAL results: {status}" if dataset.attrs["partial"] else status
+
+
+def doubts(cells: pd.DataFrame) -> dict[str, str]:
+    """Why each cell that may not be the shape that its author meant may not be."""
+    found = {str(name): warnings_in(notes) for name, notes in cells["notes"].items()}
+    return {name: "; ".join(warnings) for name, warnings in found.items() if warnings}
 
 
 def shortfalls(cells: pd.DataFrame) -> dict[str, str]:

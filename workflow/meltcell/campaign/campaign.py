@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from meltcell.campaign.cell import Cell, parameters_of
 from meltcell.campaign.configuration import Configuration, validated
-from meltcell.campaign.documents import read_documents
+from meltcell.campaign.documents import Document, read_documents
 from meltcell.campaign.entries import expand
 from meltcell.campaign.errors import InputError
 from meltcell.campaign.forecast import Forecast, forecast
@@ -104,7 +104,15 @@ def read_campaign(
     paths = [Path(file) for file in files]
     if DEFAULT_CONFIGURATION.exists() or not paths:
         paths.insert(0, DEFAULT_CONFIGURATION)
-    document = read_documents(paths, overrides)
+    return _campaign_of(read_documents(paths, overrides))
+
+
+def campaign_of_module(name: str, config: Mapping[str, Any]) -> Campaign:
+    """The campaign of a Snakemake module's `config`, whose files its workflow has already read."""
+    return _campaign_of(Document(dict(config), {(): f"the config of module {name}"}))
+
+
+def _campaign_of(document: Document) -> Campaign:
     configuration = validated(Configuration, document.content, document.place)
     _check_results(Path(configuration.results), document.place("results"))
     cells = expand(configuration, document.place)

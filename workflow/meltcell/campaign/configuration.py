@@ -11,7 +11,6 @@ from pydantic_core import ErrorDetails
 from meltcell.campaign.errors import Complaints, unknown
 from meltcell.campaign.settings import Method, SolveSettings
 
-MAX_CELLS = 100_000
 # Snakemake reads braces and angle brackets in a path as placeholders, and passes the rest to
 # SLURM's shell unprotected.
 UNSAFE_IN_PATHS = "{}<>\"'`$\\"
@@ -99,11 +98,13 @@ class Jobs(Section):
     unknowns_per_rank: Count = Field(default=150_000, ge=100)
     """A solve gets one MPI rank for each so many unknowns that it is forecast to have."""
     max_ranks: Count = Field(default=32, ge=1)
-    """Most ranks in one solve. On this machine, `--cores` limits them too."""
+    """Most ranks in a solve, and cores in a submission. Locally, `--cores` limits them too."""
     max_memory_mb: Count = Field(default=128_000, ge=500)
-    """Most memory that one job asks for, over all its ranks."""
+    """Most memory that one submission asks for, over all its ranks."""
     max_minutes: Count = Field(default=720, ge=1)
-    """Most time that one job asks for."""
+    """Most time that one submission asks for. Set it to your partition's limit."""
+    mesh_minutes: float | None = Field(default=None, ge=0.01, le=100_000)
+    """A mesh job fails after so long. Unset, 10 minutes, or more if the meshes are very large."""
     launcher: str = "mpiexec"
     """Starts a solve on this machine; `-n RANKS` is added."""
 
@@ -116,7 +117,7 @@ class Slurm(Section):
     partition: str | None = None
     """Unset, the cluster's default."""
     account: str | None = None
-    """Unset, the SLURM plugin guesses it from your earlier jobs."""
+    """Unset, none is named, and SLURM charges your default account."""
     launcher: str = "srun --mpi=pmi2"
     """Starts a solve of several ranks inside its allocation; `-n RANKS` is added."""
 

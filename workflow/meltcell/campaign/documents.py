@@ -9,12 +9,13 @@ from typing import Any
 
 import yaml
 
+from meltcell.campaign import limits
 from meltcell.campaign.errors import InputError
+from meltcell.campaign.text import decode, read_at_most
 
 Key = tuple[str | int, ...]
 COMMAND_LINE = "--config"
-# Aliases can make a short file stand for any number of values.
-MOST_VALUES = 2_000_000
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass
@@ -53,6 +54,17 @@ def _merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:
             base[key] = value
 
 
+@dataclass(slots=True)
+class _Collection:
+    """A list or mapping whose end the parser has not reached."""
+
+    anchor: str | None
+    values_before: int
+    is_mapping: bool
+    items: int = 0
+    depth: int = 0
+
+
 class _Reader:
     def __init__(self, path: Path, origins: dict[Key, str]) -> None:
         self.path, self.origins = path, origins
@@ -60,33 +72,73 @@ class _Reader:
         self.label = str(path) if relative.startswith("..") else relative
 
     def read(self) -> dict[str, Any]:
-        try:
-            root = yaml.compose(
-                self.path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        megabytes = limits.CONFIGURATION_MEGABYTES
+        text = decode(read_at_most(self.path, megabytes, self.label, "configuration"))
+        if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
+            line = text.count("\n", 0, odd.start()) + 1
+            raise InputError(
+                f"{self.label}, line {line}: not YAML: it has the character {odd[0]!r}"
             )
-            self.origins[()] = self.label
-            content = {} if root is None else self._value(root, ())
-        except OSError as error:
-            raise InputError(f"{self.label}: {error.strerror}") from None
+        try:
+            self._check_size(text)
+            root = yaml.compose(text, LOADER)
         except yaml.MarkedYAMLError as error:
-            line = error.problem_mark.line + 1 if error.problem_mark else 1
-            tabs = "cannot start any token" in str(error.problem)
-            problem = f"{error.problem}{' (indent with spaces, not tabs)' * tabs}"
-            raise InputError(f"{self.label}, line {line}: not YAML: {problem}") from None
-        except yaml.YAMLError:
-            raise InputError(f"{self.label}: not UTF-8 text; save it as UTF-8") from None
-        except RecursionError:
-            raise InputError(f"{self.label}: an alias refers to itself") from None
+            raise InputError(self._explain(error, text)) from None
+        self.origins[()] = self.label
+        content = {} if root is None else self._value(root, ())
         if not isinstance(content, dict):
             raise InputError(f"{self.label}: expected lines of `key: value`, such as `geometries:`")
         return content
 
-    def _at(self, node: yaml.Node) -> str:
+    def _explain(self, error: yaml.MarkedYAMLError, text: str) -> str:
+        line = error.problem_mark.line if error.problem_mark else 0
+        problem = str(error.problem)
+        if re.match(r" *\t", "".join(text.split("\n", line + 1)[line : line + 1])):
+            problem += " (indent with spaces, not tabs)"
+        elif error.context_mark and error.context_mark.line != line:
+            problem += f" ({error.context} that starts on line {error.context_mark.line + 1})"
+        return f"{self.label}, line {line + 1}: not YAML: {problem}"
+
+    def _check_size(self, text: str) -> None:
+        """From the parser's events, before anything is built, and with aliases counted in full."""
+        total, opened = 0, [_Collection(None, 0, False)]
+        anchors: dict[str, tuple[int, int] | None] = {}  # values and depth; None until it is closed
+        for event in yaml.parse(text, LOADER):
+            values, depth = 1, 0
+            if isinstance(event, yaml.CollectionEndEvent):
+                closed = opened.pop()
+                anchors[closed.anchor or ""] = total - closed.values_before, closed.depth + 1
+                opened[-1].depth = max(opened[-1].depth, closed.depth + 1)
+                continue
+            if isinstance(event, yaml.AliasEvent):
+                if (known := anchors.get(event.anchor or "", (1, 0))) is None:
+                    raise InputError(f"{self._at(event)}: an alias refers to itself")
+                values, depth = known
+            elif not isinstance(event, yaml.NodeEvent):
+                continue
+            around = opened[-1]
+            around.items, around.depth = around.items + 1, max(around.depth, depth)
+            is_key = around.is_mapping and around.items % 2 and values == 1
+            if isinstance(event, yaml.CollectionStartEvent):
+                anchors[event.anchor or ""] = None
+                opened.append(
+                    _Collection(event.anchor, total, type(event) is yaml.MappingStartEvent)
+                )
+            total += 0 if is_key else values
+            if total > limits.CONFIGURATION_VALUES:
+                raise self._too_much(event, f"{limits.CONFIGURATION_VALUES:,} values")
+            if around.items > limits.MAX_CELLS:
+                raise self._too_much(event, f"{limits.MAX_CELLS:,} entries in a list")
+            if len(opened) - 1 + depth > limits.CONFIGURATION_DEPTH:
+                raise self._too_much(event, f"{limits.CONFIGURATION_DEPTH} levels of nesting")
+
+    def _too_much(self, event: yaml.Event, limit: str) -> InputError:
+        return InputError(f"{self._at(event)}: a configuration may have at most {limit}")
+
+    def _at(self, node: Any) -> str:
         return f"{self.label}, line {node.start_mark.line + 1}"
 
     def _value(self, node: yaml.Node, key: Key) -> Any:
-        if len(self.origins) > MOST_VALUES:
-            raise InputError(f"{self.label}: holds more than {MOST_VALUES:,} values")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
         if isinstance(node, yaml.SequenceNode):

@@ -1,4 +1,4 @@
-"""What the Snakefile does around the jobs: load the campaign, guard its folder, and sum up."""
+"""What a run does around its jobs: check the bodies, guard the results folder, and sum up."""
 
 import errno
 import fcntl
@@ -8,26 +8,20 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from meltcell.campaign.campaign import Campaign, Task, read_campaign
+from meltcell.campaign.campaign import Campaign, Task
 from meltcell.campaign.errors import Complaints, InputError
-from meltcell.campaign.job import ERROR_PREFIX
+from meltcell.campaign.job import ERROR_PREFIX, REFUSED
 from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
-from meltcell.campaign.progress import failures, stale_final_stages, stale_stages
+from meltcell.campaign.progress import failures, reason, stale_final_stages, stale_stages
+from meltcell.campaign.resources import mesh_minutes
+from meltcell.geometry.family import WARNING
 
-SNAPSHOT_VARIABLE = "MELTCELL_CAMPAIGN"
 MOST_FAILURES_SHOWN = 20
-ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GOTO_NUM_THREADS")
-
-
-def campaign_for(files: Sequence[Path], overrides: Mapping[str, Any], remote: bool) -> Campaign:
-    """A job on a cluster reads the Snakefile again, and must see the campaign that submitted it."""
-    if remote and SNAPSHOT_VARIABLE in os.environ:
-        return Campaign.load(os.environ[SNAPSHOT_VARIABLE])
-    return read_campaign(files, overrides)
 
 
 def inspect_bodies(campaign: Campaign) -> None:
@@ -38,11 +32,14 @@ def inspect_bodies(campaign: Campaign) -> None:
     meshes = {t.cell: t.specifications["mesh"] for t in campaign.all_tasks if _is_unmeshed(t)}
     if bodies := [mesh for mesh in meshes.values() if json.loads(mesh)["files"]]:
         command = [sys.executable, str(SCRIPTS / "inspect_bodies.py")]
+        command.append(str(mesh_minutes((), campaign.configuration.jobs)))
         found = subprocess.run(command, input="\n".join(bodies), capture_output=True, text=True)
         complaints = Complaints()
-        for fault in re.findall(f"{ERROR_PREFIX}(.*)", found.stdout):
+        for fault in re.findall(f"{ERROR_PREFIX}(.*)", found.stdout + found.stderr):
             complaints.add(fault)
         complaints.raise_any()
+        for warning in dict.fromkeys(re.findall(f"^{WARNING}.*", found.stdout, re.MULTILINE)):
+            print(f"meltcell: {warning}", file=sys.stderr)
 
 
 def _is_unmeshed(task: Task) -> bool:
@@ -62,51 +59,16 @@ def claim(campaign: Campaign) -> None:
         campaign.save()
     except OSError as error:
         raise InputError(f"cannot write to {campaign.results}: {error.strerror}") from None
-    os.environ[SNAPSHOT_VARIABLE] = str(campaign.snapshot.absolute())
     if INSTALLED:
-        link = _import_path(campaign) / PACKAGE.name
+        link = import_path(campaign) / PACKAGE.name
         link.parent.mkdir(exist_ok=True)
         link.unlink(missing_ok=True)
         link.symlink_to(PACKAGE)
 
 
-def _import_path(campaign: Campaign) -> Path:
+def import_path(campaign: Campaign) -> Path:
     """Holds this package and no other library, which could shadow a conda environment's."""
     return campaign.snapshot.absolute().with_name("python") if INSTALLED else PACKAGE.parent
-
-
-def shell_prefix(campaign: Campaign, conda: bool) -> str:
-    """Sets $python and $scripts. As rule parameters, moving the checkout would rerun every job."""
-    python = "python" if conda else sys.executable
-    commands = [
-        "set -euo pipefail",
-        f"python={shlex.quote(python)} scripts={shlex.quote(str(SCRIPTS))}",
-        # Snakemake gives BLAS as many threads as the job has ranks.
-        "export " + " ".join(f"{name}=1" for name in ONE_THREAD),
-        # Each netCDF file has one writer, and HDF5's locks fail on some cluster file systems.
-        "export HDF5_USE_FILE_LOCKING=FALSE",
-    ]
-    if conda or not INSTALLED:
-        path = shlex.quote(str(_import_path(campaign)))
-        commands.append(f'export PYTHONPATH={path}"${{PYTHONPATH:+:$PYTHONPATH}}"')
-    if not conda:  # mpiexec lies beside the interpreter
-        commands.append(f'export PATH={shlex.quote(os.path.dirname(python))}:"$PATH"')
-    return "; ".join(commands) + ";"
-
-
-def reach_python_by_path() -> None:
-    """The SLURM plugin leaves `sys.executable` unquoted, which fails if its folder has a space."""
-    if shlex.quote(sys.executable) != sys.executable:
-        folder, sys.executable = os.path.split(sys.executable)
-        os.environ["PATH"] = os.pathsep.join([folder, os.environ["PATH"]])
-
-
-def launch_command(campaign: Campaign, ranks: int, cluster: bool) -> str:
-    if cluster and ranks == 1:
-        # The job step is already one task. MPI must not join it: a step admits one MPI program.
-        return "env -u PMI_FD -u PMI_PORT -u PMI_RANK -u PMI_SIZE -u PMIX_NAMESPACE -u PMIX_RANK"
-    section = campaign.configuration.slurm if cluster else campaign.configuration.jobs
-    return shlex.join([*shlex.split(section.launcher), "-n", str(ranks)])
 
 
 def success_message(campaign: Campaign) -> str:
@@ -124,12 +86,29 @@ def locations(campaign: Campaign) -> str:
     )
 
 
-def failure_message(campaign: Campaign, files: Sequence[Path], overrides: Mapping[str, Any]) -> str:
+def failure_message(
+    campaign: Campaign, files: Sequence[Path], overrides: Mapping[str, Any] | None
+) -> str:
+    """`overrides` is None if no command line can name the campaign, as in a module."""
     unfinished = list(failures(campaign))
     if not unfinished:
-        return f"\nEvery cell is finished. The later stages log to {campaign.results / 'logs'}.\n"
+        lines = ["", "Every cell is finished."]
+        for stage in stale_final_stages(campaign)[:1]:
+            if (log := campaign.results / "logs" / f"{stage}.log").exists():
+                lines += [f"{stage} failed: {reason(log)}", f"  log: {log}"]
+        return "\n".join(lines) + "\n"
     failed = [failure for failure in unfinished if failure["log"]]
-    lines = [""]
+    # A cluster that refuses one job for its partition or account refuses them all.
+    refused = Counter(f["reason"].partition(": ")[2] for f in failed if REFUSED in f["reason"])
+    lines = [
+        "",
+        *(
+            f"{count} phases were not submitted. {why}"
+            for why, count in refused.items()
+            if count > 1
+        ),
+    ]
+    failed = [failure for failure in failed if refused[failure["reason"].partition(": ")[2]] < 2]
     for failure in failed[:MOST_FAILURES_SHOWN]:
         lines += [f"{failure['name']} failed in {failure['stage']}, {failure['reason']}"]
         lines += [f"  log: {failure['log']}"]
@@ -143,8 +122,9 @@ def failure_message(campaign: Campaign, files: Sequence[Path], overrides: Mappin
     lines += [
         f"{finished} of {len(campaign.cells)} cells are finished and kept. "
         "The same command runs the rest.",
-        f"To gather the finished cells now: {shlex.join(command)}",
     ]
+    if overrides is not None and not all(map(stale_stages, campaign.all_tasks)):
+        lines.append(f"To gather the finished cells now: {shlex.join(command)}")
     if (campaign.results / "cells.nc").exists():
         lines.append(f"Until then, {campaign.results / 'cells.nc'} is from an earlier run.")
     return "\n".join(lines) + "\n"

@@ -17,8 +17,9 @@ from meltcell.campaign.cell import (
     make_cell,
     parameters_of,
 )
-from meltcell.campaign.configuration import MAX_CELLS, CellSettings, Configuration
+from meltcell.campaign.configuration import CellSettings, Configuration
 from meltcell.campaign.errors import Complaints, InputError, unknown
+from meltcell.campaign.limits import MAX_CELLS
 from meltcell.campaign.tables import Record, read_table
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import Geometry

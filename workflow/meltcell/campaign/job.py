@@ -12,6 +12,9 @@ from types import TracebackType
 
 # Starts the line of a log that says why the job failed.
 ERROR_PREFIX = "meltcell error: "
+REFUSED = "SLURM refused the job"
+# The time limit of a mesh job. As an argument, changing it would rerun every mesh.
+MESH_MINUTES_VARIABLE = "MELTCELL_MESH_MINUTES"
 
 
 @contextmanager

@@ -44,24 +44,29 @@ def failures(campaign: Campaign) -> Iterator[dict[str, str]]:
     """Each unfinished phase, and why. Its log is "" if the job has not started."""
     for task in campaign.all_tasks:
         if stale := stale_stages(task):
-            # A failed SLURM job loses the outputs of its earlier stages too, but not their logs.
-            started = [stage for stage in stale if os.path.exists(task.log(stage))]
-            stage = max(started, key=lambda s: os.path.getmtime(task.log(s)), default=stale[0])
-            log = task.log(stage) if started else ""
-            reason = f"{task.phase}: {_reason(Path(log)) if log else 'not started'}"
-            yield {"name": task.cell, "stage": stage, "reason": reason, "log": log}
+            log = task.log(stale[0]) if os.path.exists(task.log(stale[0])) else ""
+            why = f"{task.phase}: {reason(Path(log)) if log else 'not started'}"
+            yield {"name": task.cell, "stage": stale[0], "reason": why, "log": log}
 
 
-def _reason(log: Path) -> str:
-    lines = [line.strip() for line in log.read_text(errors="replace").splitlines()]
-    for line in lines:
-        if ERROR_PREFIX in line:
-            return line.partition(ERROR_PREFIX)[2]
-    last = next(
-        (f"; its log ends: {line:.200}" for line in reversed(lines) if any(map(str.isalpha, line))),
-        "",
-    )
-    return f"still running, killed, or out of memory, time or disk{last}"
+def reason(log: Path) -> str:
+    """Why the job with this log failed: in its own words, and then in the cluster's."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    if not (errors := re.findall(f"{ERROR_PREFIX}(.*)", text)):
+        return f"still running, killed, or out of memory, time or disk{last_words(log)}"
+    was_retried = errors[-1].startswith("SLURM") and errors[-1] != errors[0]
+    return f"{errors[0]}; then {errors[-1]}" if was_retried else errors[0]
+
+
+def last_words(log: Path, lead: str = "; its log ends: ") -> str:
+    try:
+        with log.open("rb") as file:
+            file.seek(max(log.stat().st_size - 4000, 0))
+            lines = file.read().decode(errors="replace").splitlines()
+    except OSError:
+        return ""
+    said = (line.strip() for line in reversed(lines) if any(map(str.isalpha, line)))
+    return next((f"{lead}{line:.200}" for line in said), "")
 
 
 def averages(task: Task) -> dict[str, Any] | None:

@@ -3,13 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from meltcell.campaign.errors import Complaints, InputError, unknown
-from meltcell.campaign.spreadsheets import Grid, read_grids
+from meltcell.campaign.limits import MAX_CELLS, TITLE_ROWS
+from meltcell.campaign.spreadsheets import Grid, read_grids, too_many_rows
 
 REMARK_COLUMNS = ("note", "comment", "remark", "description", "label")
+WIDEST_HEADER = 200  # columns that are looked at in the search for it
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(e[-+]?\d+)?%?", re.IGNORECASE)
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -24,11 +27,16 @@ def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -
     """The rows below the header. `columns` are the names that the header may use."""
     grid, start = _find_header(path, columns, sheet)
     label = f"{path}, sheet {grid.sheet}, row" if grid.sheet else f"{path}, line"
-    number, cells = grid.rows[start]
+    rows = grid.rows()
+    *titles, (number, cells) = islice(rows, start + 1)
+    if grid.filled_rows() - sum(any(title) for _, title in titles) - 1 > MAX_CELLS:
+        raise too_many_rows(path)
     header = _checked_header(cells, columns, f"{label} {number}")
     records = []
     complaints = Complaints()
-    for number, cells in grid.rows[start + 1 :]:
+    for number, cells in rows:
+        if cells.count("") == len(cells):
+            continue
         if _is_remark(cells) or [_name(cell) for cell in cells] == header:
             continue
         with complaints.collecting():
@@ -59,7 +67,7 @@ def _is_remark(cells: list[Any]) -> bool:
 
 def _find_header(path: Path, columns: Collection[str], sheet: str | None) -> tuple[Grid, int]:
     """The row that names most columns, which skips titles and settles the delimiter."""
-    grids = list(read_grids(path))
+    grids = read_grids(path)
     if sheet is not None:
         titles = [grid.sheet for grid in grids if grid.sheet]
         if sheet not in titles:
@@ -67,15 +75,22 @@ def _find_header(path: Path, columns: Collection[str], sheet: str | None) -> tup
         grids = [grid for grid in grids if grid.sheet == sheet]
 
     def score(cells: list[Any]) -> tuple[float, int]:
-        names = [_name(cell) for cell in cells if _clean(cell) != ""]
+        names = [_name(cell) for cell in cells[:WIDEST_HEADER] if _clean(cell) != ""]
         known = sum(name in columns for name in names)
         return (known * known / len(names), known) if known and not _is_remark(cells) else (0, 0)
 
-    found = []
+    found, faults = [], []
     for grid in grids:
-        scores = [score(cells) for _, cells in grid.rows[:100]]
+        scores = []
+        try:
+            for _, cells in islice(grid.rows(), TITLE_ROWS):
+                scores.append(score(cells))
+        except InputError as fault:  # it counts only if this grid is the table
+            faults.append(fault)
         if max(scores, default=(0, 0))[1]:
             found.append((max(scores), grid, scores.index(max(scores))))
+    if faults and not found:
+        raise faults[0]
     if not found:
         raise InputError(f"{path}: found no header row, such as `family,tube_radius`")
     if len(titles := [repr(grid.sheet) for _, grid, _ in found if grid.sheet]) > 1:

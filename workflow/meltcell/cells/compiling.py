@@ -9,7 +9,6 @@ import os
 import platform
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,6 +22,7 @@ import ffcx.naming
 import ufl
 from ufl.core.expr import Expr
 
+from meltcell.campaign.caches import is_writable, private_cache, user_cache
 from meltcell.cells.errors import SolveError
 from meltcell.meshing.reference import Floats
 
@@ -52,42 +52,46 @@ def compiled_expression(expression: Expr, points: Floats, comm: MPI.Intracomm) -
 
 
 def _compiled(signature: str, load: Loader, comm: MPI.Intracomm) -> Any:
-    folder = _cache_folder() / signature[:32]
     failure = None
     if comm.rank == 0:
         try:
-            _ensure_compiled(load, folder)
+            _compiled_into(load, signature)
         except Exception as error:  # whatever it is, the other ranks must hear of it
-            failure = f"could not compile a form into {folder.parent}: {error}"
+            failure = f"could not compile a form into {_shared_cache()}: {error}"
     if failure := comm.bcast(failure):
         raise SolveError(failure)
     # A rank on another kind of node, or with a cache of its own, may still lack the form.
-    _ensure_compiled(load, folder)
-    return load(_jit_options(folder))
+    return load(_jit_options(_compiled_into(load, signature)))
 
 
-def _ensure_compiled(load: Loader, folder: Path) -> None:
-    if folder.exists():
-        return
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    private = Path(tempfile.mkdtemp(prefix="compiling-", dir=folder.parent))
-    try:
-        load(_jit_options(private))
-        private.rename(folder)
-    except OSError:
-        if not folder.exists():  # otherwise another job was quicker
-            raise
-    finally:
-        shutil.rmtree(private, ignore_errors=True)
+def _compiled_into(load: Loader, signature: str) -> Path:
+    """The form's folder: in the shared cache, unless that can neither give it nor take it."""
+    folder = _shared_cache() / _toolchain() / signature[:32]
+    if os.access(folder, os.R_OK | os.X_OK):
+        return folder
+    if os.path.exists(folder) or not is_writable(folder.parent):
+        folder = private_cache() / _toolchain() / signature[:32]
+    if not folder.exists():
+        # Unlike a temporary folder this obeys the umask, so that a group can share the cache.
+        private = folder.with_name(f"compiling-{os.urandom(6).hex()}")
+        try:
+            private.mkdir(parents=True)
+            load(_jit_options(private))
+            private.rename(folder)
+        except OSError:
+            if not folder.exists():  # otherwise another job was quicker
+                raise
+        finally:
+            shutil.rmtree(private, ignore_errors=True)
+    return folder
 
 
 def _jit_options(folder: Path) -> dict[str, Any]:
     return {"cache_dir": folder, "cffi_extra_compile_args": FLAGS}
 
 
-def _cache_folder() -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("MELTCELL_CACHE") or home / "meltcell") / _toolchain()
+def _shared_cache() -> Path:
+    return Path(os.environ.get("MELTCELL_CACHE") or user_cache() / "meltcell")
 
 
 @cache

@@ -3,6 +3,7 @@
 import resource
 import sys
 import time
+from collections.abc import Callable
 
 from mpi4py import MPI  # isort: skip
 
@@ -18,6 +19,7 @@ from meltcell.campaign.versions import (
     merged_versions,
 )
 from meltcell.cells import strategy
+from meltcell.cells.errors import SolveError
 from meltcell.cells.fields import NO_COST, Fields
 from meltcell.cells.integration import Flow
 from meltcell.cells.ladder import Effort, Rung, climb
@@ -27,13 +29,19 @@ from meltcell.meshing import adapting, reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import EDGES, FACETS, Floats
 
+Report = Callable[[str], None]
+
 MOST_REFINEMENTS = 10
 # Refinement aims well below the tolerance. Near the limit of unknowns it gives that margin up.
 SLACKS = (1.0, 1.25, 1.5)
 
 
-def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fields | None:
-    """Every rank passes the whole mesh; rank 0 gets the fields."""
+def solve_phase(
+    mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm, report: Report = lambda line: None
+) -> Fields | None:
+    """Every rank passes the whole mesh. Rank 0 gets the fields, and reports each solve."""
+    if np.issubdtype(PETSc.ScalarType, np.complexfloating):
+        raise SolveError("this PETSc is built for complex numbers; meltcell needs a real build")
     started, effort = time.perf_counter(), Effort()
     cost = NO_COST | {"ranks": comm.size, "mesh_seconds": mesh.info["mesh_seconds"]}
     directions = np.array(mesh.info["directions"])
@@ -46,7 +54,7 @@ def solve_phase(mesh: Mesh, settings: SolveSettings, comm: MPI.Intracomm) -> Fie
     notes: list[str] = []
     if problems:
         with petsc_options(settings.petsc_options, mesh.phase, notes) as options:
-            mesh, rung, obstacle = _converge(mesh, problems, settings, comm, effort)
+            mesh, rung, obstacle = _converge(mesh, problems, settings, comm, effort, report)
         for problem, flow, estimate in zip(problems, rung.flows, rung.estimates, strict=True):
             flows[problem.name] = Flow(*(_gathered(part, rung, comm) for part in flow))
             errors[problem.name] = mesh.copies * estimate.total
@@ -82,6 +90,7 @@ def _converge(
     settings: SolveSettings,
     comm: MPI.Intracomm,
     effort: Effort,
+    report: Report,
 ) -> tuple[Mesh, Rung, str | None]:
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
     refinements = 0
@@ -91,7 +100,7 @@ def _converge(
         for rung in climb(mesh, problems, settings, comm, effort):
             if comm.rank == 0:
                 size = f"{len(mesh)} elements of degree {rung.degree}, {rung.unknowns} unknowns"
-                print(f"{mesh.phase}: {size}, error {rung.error:.1e}", file=sys.stderr, flush=True)
+                report(f"{mesh.phase}: {size}, error {rung.error:.1e}")
             if rung.error <= settings.tolerance and rung.shows_its_error:
                 return mesh, rung, None
             if obstacle := strategy.obstacle(rung, settings):

@@ -49,14 +49,17 @@ class Cad(Geometry):
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel
 
-        drawn = self.read(occ)
+        drawn = self._read(occ)
         volume = drawn.volume
         porosity = volume if self["phase"] == "melt" else 1 - volume
         slack = SPLINE_VOLUME_ERROR * min(volume, 1 - volume)
         shape = Shape([], porosity, porosity_slack=slack, notes=drawn.notes)
         return build_phase(occ, drawn, phase, shape)
 
-    def read(self, occ: Any) -> "Drawing":
+    def inspect(self, occ: Any) -> list[str]:
+        return self._read(occ).notes
+
+    def _read(self, occ: Any) -> "Drawing":
         """The file's body in the unit cube, or a GeometryError if it makes no cell."""
         from meltcell.geometry.bodies import periodicity, suspicions
         from meltcell.geometry.bodies.phases import Drawing

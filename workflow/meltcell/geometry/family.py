@@ -248,6 +248,15 @@ class Geometry:
         """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
         raise NotImplementedError
 
+    def inspect(self, occ: Any) -> list[str]:
+        """The shape's notes, or a GeometryError. Asked of users' files before any job."""
+        return self.build(occ, self.phases[0]).notes
+
+
+def warnings_in(notes: str) -> list[str]:
+    """From a cell's notes, as the dataset joins them."""
+    return [note.removeprefix(WARNING) for note in notes.split("; ") if note.startswith(WARNING)]
+
 
 def bisect(function: Callable[[float], float], low: float, high: float) -> float:
     # Importing SciPy's root finders would cost every dry run half a second.

@@ -5,7 +5,8 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from meltcell.campaign.job import ERROR_PREFIX
 from meltcell.meshing.mesh import MeshError
@@ -58,17 +59,20 @@ class Deadline:
         if time.monotonic() > self._end:
             raise MeshError(self.explanation())
 
-    def enforce(self) -> None:
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
         """End this process at the limit, even inside a call to the CAD kernel."""
 
         def stop() -> None:
             print(ERROR_PREFIX + self.explanation(), file=sys.stderr, flush=True)
             os._exit(1)
 
-        if math.isfinite(self._end):
-            timer = threading.Timer(min(self._end - time.monotonic(), threading.TIMEOUT_MAX), stop)
-            timer.daemon = True
-            timer.start()
+        timer = threading.Timer(min(self._end - time.monotonic(), threading.TIMEOUT_MAX / 2), stop)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def explanation(self) -> str:
         doing = self._doing

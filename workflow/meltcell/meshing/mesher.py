@@ -190,7 +190,7 @@ def _measured(mesh: Mesh, shape: Shape) -> tuple[float, float, float]:
     volumes = mesh.copies * mesh.volumes()
     exact = shape.porosity if mesh.phase == "melt" else 1 - shape.porosity
     volume = float(volumes.sum()) + shape.loose_volume + shape.plugged_volume
-    return exact, volume, 2 * volumes @ mesh.misfit
+    return exact, volume, float(2 * volumes @ mesh.misfit)
 
 
 def _may_miss_a_feature(mesh: Mesh, shape: Shape) -> bool:

@@ -42,7 +42,7 @@ def _links(occ: Any, volumes: list[int]) -> dict[int, list[tuple[int, Offset]]]:
     for volume in volumes:
         for face in faces_of(occ, [volume]):
             owners[face].append(volume)
-    pairs = [(*sharing, np.zeros(3, int)) for sharing in owners.values() if len(sharing) == 2]
+    pairs = [(two[0], two[1], np.zeros(3, int)) for two in owners.values() if len(two) == 2]
     for axis, step in enumerate(np.eye(3, dtype=int)):
         low, high = (owners.keys() & cube.faces_at(occ, axis, at) for at in (0, 1))
         pairs += [(owners[b][0], owners[a][0], step) for a, b in _facing(occ, low, high, step)]

@@ -1,0 +1,162 @@
+"""Ties a campaign to the Snakemake workflow that runs it.
+
+Snakemake calls `onstart` and its kin only for the main Snakefile, and a Snakefile is read before
+the executor is known. So this wraps the workflow's `execute`, which serves a module just as well.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from snakemake.logging import logger
+from snakemake.shell import shell
+from snakemake.utils import available_cpu_count
+
+from meltcell.campaign import driver
+from meltcell.campaign.campaign import Campaign, campaign_of_module, read_campaign
+from meltcell.campaign.errors import InputError
+from meltcell.running import slurm
+from meltcell.running.jobs import is_of
+from meltcell.running.shell import job_function
+from meltcell.running.submissions import GROUP_NAME, submit_groups_of
+
+if TYPE_CHECKING:
+    from meltcell.running.screen import Screen
+
+# These two tell a job on a cluster what the run that submitted it knew.
+SNAPSHOT_VARIABLE, PACKED_VARIABLE = "MELTCELL_CAMPAIGN", "MELTCELL_PACKED"
+
+
+@dataclass
+class Invocation:
+    """What `meltcell run` hands to the Snakefile past Snakemake."""
+
+    configfiles: list[Path] = field(default_factory=list)
+    screen: "Screen | None" = None
+
+
+INVOCATION = Invocation()
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"\nmeltcell: {error}")
+
+
+def attach(workflow: Any, config: dict[str, Any], module: str | None) -> Campaign:
+    """The campaign of a Snakefile, or of a module of that name, ready to run."""
+    attached = vars(workflow).setdefault("meltcell_campaigns", {})
+    if module not in attached:  # each `use rule` reads a module again
+        with input_errors():
+            attached[module] = _Run(workflow, config, module).campaign
+    return attached[module]
+
+
+def is_packed() -> bool:
+    """Whether phases share submissions, so that none of them may grow to several ranks."""
+    return PACKED_VARIABLE in os.environ
+
+
+class _Run:
+    def __init__(self, workflow: Any, config: dict[str, Any], module: str | None) -> None:
+        self.workflow, self.variable = workflow, "_".join(filter(None, [SNAPSHOT_VARIABLE, module]))
+        self.files = INVOCATION.configfiles or workflow.config_settings.configfiles
+        self.overrides: Mapping[str, Any] | None = workflow.config_settings.config
+        if module and workflow.modifier.path_modifier.replace_prefix("results") != "results":
+            raise InputError(f"module {module}: set `results` in its config, and no prefix")
+        if workflow.remote_exec and self.variable in os.environ:
+            self.campaign = Campaign.load(os.environ[self.variable])
+        elif module and config:
+            self.campaign, self.overrides = campaign_of_module(module, config), None
+        else:
+            self.campaign = read_campaign(self.files, self.overrides)
+        if not module:
+            config.update(self.campaign.configuration.model_dump())
+            workflow.configfiles += INVOCATION.configfiles
+        self.has_started, self.while_running = False, ExitStack()
+        self.execute, workflow.execute = workflow.execute, self._execute
+
+    def _execute(self, *, executor_plugin: Any, **options: Any) -> Any:
+        workflow, campaign = self.workflow, self.campaign
+        submits = not executor_plugin.common_settings.local_exec
+        self.uses_slurm = executor_plugin.name == "slurm"
+        if workflow.remote_exec:
+            self._prepare_job(submits)
+        else:
+            self._prepare_run(submits)
+        if INVOCATION.screen and not workflow.output_settings.dryrun:
+            INVOCATION.screen.take_over()
+        submit_groups_of(campaign)
+        conda = any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
+        function = job_function(campaign, conda, cluster=submits or workflow.remote_exec)
+        prefix = f"{shell._get_process_prefix()}\n{function}"
+        shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
+
+        workflow._onstart = _then(workflow._onstart, self._start)
+        workflow._onsuccess = _then(self._succeed, workflow._onsuccess)
+        workflow._onerror = _then(self._fail, workflow._onerror)
+        with self.while_running:
+            return self.execute(executor_plugin=executor_plugin, **options)
+
+    def _prepare_run(self, submits: bool) -> None:
+        if self.workflow.group_settings.group_components.get(GROUP_NAME, 1) > 1:
+            os.environ[PACKED_VARIABLE] = "1"
+        cores = slurm.cores_here(in_job=False)
+        if self.uses_slurm:
+            slurm.leave_allocation()
+        elif not submits and cores and cores < self.workflow.cores == available_cpu_count():
+            self._use_cores(cores)
+
+    def _prepare_job(self, starts_a_step: bool) -> None:
+        """Snakemake runs twice in a job: once to start a step, and in that step to do the work."""
+        self.workflow.execution_settings.keep_going = True
+        if starts_a_step:
+            components = {**self.workflow.group_settings.group_components, GROUP_NAME: sys.maxsize}
+            self.workflow.group_settings.group_components = components
+        elif cores := slurm.cores_here(in_job=True):
+            self._use_cores(cores)
+
+    def _use_cores(self, cores: int) -> None:
+        """Snakemake counts the whole node's unless the cluster confines its jobs."""
+        self.workflow.resource_settings.cores = self.workflow.global_resources["_cores"] = cores
+
+    def _start(self, log: Any) -> None:
+        campaign, dag = self.campaign, self.workflow.dag
+        if not (jobs := [job for job in dag.needrun_jobs() if is_of(job, campaign)]):
+            return
+        with input_errors():
+            driver.inspect_bodies(campaign)
+            driver.claim(campaign)
+        os.environ[self.variable], self.has_started = str(campaign.snapshot.absolute()), True
+        if self.uses_slurm:
+            slurm.warn_of_time_limit(campaign, {dag.get_job_group(job) or job for job in jobs})
+            logger.addHandler(slurm.Verdicts(campaign, jobs))
+        if screen := INVOCATION.screen:
+            INVOCATION.screen = None  # it has room for one campaign
+            self.while_running.enter_context(screen.watch(self.workflow, campaign))
+
+    def _succeed(self, log: Any) -> None:
+        self.while_running.close()
+        if self.has_started:
+            print(driver.success_message(self.campaign), flush=True)
+
+    def _fail(self, log: Any) -> None:
+        self.while_running.close()
+        if self.has_started:
+            message = driver.failure_message(self.campaign, self.files, self.overrides)
+            print(message, file=sys.stderr)
+
+
+def _then(first: Callable[[Any], None], second: Callable[[Any], None]) -> Callable[[Any], None]:
+    def both(log: Any) -> None:
+        first(log)
+        second(log)
+
+    return both

@@ -1,0 +1,60 @@
+"""The environment that every job's command starts in, and how a solve is launched."""
+
+import os
+import shlex
+import sys
+
+from meltcell.campaign import resources
+from meltcell.campaign.campaign import Campaign
+from meltcell.campaign.driver import import_path
+from meltcell.campaign.job import MESH_MINUTES_VARIABLE
+from meltcell.campaign.layout import INSTALLED, SCRIPTS
+from meltcell.cells.startup import LAUNCHER_PREFIXES
+
+ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GOTO_NUM_THREADS")
+# Where mpiexec sees these it asks the batch system to start its ranks, one solve at a time.
+BATCH_PREFIXES = ("SLURM_", "PBS_", "LSB_", "LSF_", "PE_HOSTFILE", "COBALT_", "LOADL_")
+
+
+def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
+    """Defines `meltcell_job`, which sets $python and $scripts and leaves other rules alone.
+
+    As rule parameters, these would rerun every job when the checkout moves.
+    """
+    python = "python" if conda else sys.executable
+    jobs = campaign.configuration.jobs
+    forecasts = (task.forecast for task in campaign.all_tasks)
+    commands = [
+        "set -euo pipefail",
+        f"python={shlex.quote(python)} scripts={shlex.quote(str(SCRIPTS))}",
+        # Snakemake gives BLAS as many threads as the job has ranks.
+        "export " + " ".join(f"{name}=1" for name in ONE_THREAD),
+        # Each netCDF file has one writer, and HDF5's locks fail on some cluster file systems.
+        "export HDF5_USE_FILE_LOCKING=FALSE",
+        f"export {MESH_MINUTES_VARIABLE}={resources.mesh_minutes(forecasts, jobs, cluster):g}",
+    ]
+    if not cluster:
+        wants_slurm = os.path.basename(shlex.split(jobs.launcher)[0]) == "srun"
+        prefixes = LAUNCHER_PREFIXES + (() if wants_slurm else BATCH_PREFIXES)
+        commands.append("unset " + " ".join(f"${{!{prefix}@}}" for prefix in prefixes))
+    if conda or not INSTALLED:
+        path = shlex.quote(str(import_path(campaign)))
+        commands.append(f'export PYTHONPATH={path}"${{PYTHONPATH:+:$PYTHONPATH}}"')
+    if not conda:  # mpiexec lies beside the interpreter
+        commands.append(f'export PATH={shlex.quote(os.path.dirname(python))}:"$PATH"')
+    return f"meltcell_job() {{ {'; '.join(commands)}; }};"
+
+
+def reach_python_by_path() -> None:
+    """The SLURM plugin leaves `sys.executable` unquoted, which fails if its folder has a space."""
+    if shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = os.pathsep.join([folder, os.environ["PATH"]])
+
+
+def launch_command(campaign: Campaign, ranks: int, cluster: bool) -> str:
+    if cluster and ranks == 1:
+        # The job step is already one task. MPI must not join it: a step admits one MPI program.
+        return "env -u PMI_FD -u PMI_PORT -u PMI_RANK -u PMI_SIZE -u PMIX_NAMESPACE -u PMIX_RANK"
+    section = campaign.configuration.slurm if cluster else campaign.configuration.jobs
+    return shlex.join([*shlex.split(section.launcher), "-n", str(ranks)])
