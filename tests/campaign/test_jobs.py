@@ -5,6 +5,8 @@ import sys
 from dataclasses import replace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from meltcell.campaign.campaign import Campaign
 from meltcell.campaign.configuration import Jobs
@@ -12,7 +14,7 @@ from meltcell.campaign.errors import InputError
 from meltcell.campaign.forecast import Forecast
 from meltcell.campaign.job import atomic
 from meltcell.campaign.layout import PACKAGE, SCRIPTS
-from meltcell.campaign.resources import request
+from meltcell.campaign.resources import Chain, mesh_minutes, pack, request
 from meltcell.campaign.sources import closure
 
 SMALL = Forecast(20_000, 1.0, 2.0, 80.0, 1.0, 1.0)
@@ -75,3 +77,41 @@ def test_the_snapshot_restores_the_campaign_and_no_other(load):
     assert Campaign.load(campaign.snapshot, campaign.keys["gather"]) == campaign
     with pytest.raises(InputError, match="another campaign"):
         Campaign.load(campaign.snapshot, "0" * 12)
+
+
+@given(
+    st.lists(
+        st.builds(Chain, st.floats(0.1, 500), st.integers(500, 9000), st.integers(1, 90)),
+        min_size=1,
+    ),
+    st.builds(
+        Jobs,
+        max_ranks=st.integers(1, 64),
+        max_memory_mb=st.integers(500, 50_000),
+        max_minutes=st.integers(1, 700),
+    ),
+    st.integers(1, 4),
+)
+def test_a_pack_is_within_the_limits_and_has_memory_for_what_runs_at_once(chains, jobs, attempt):
+    cores, memory_mb, minutes = pack(chains, jobs, attempt)
+    assert 1 <= cores <= min(len(chains), jobs.max_ranks)
+    assert (
+        min(max(chain.minutes for chain in chains), jobs.max_minutes) <= minutes <= jobs.max_minutes
+    )
+    at_once = sum(sorted(chain.memory_mb for chain in chains)[-cores:])
+    assert memory_mb == (at_once if cores > 1 else min(at_once, jobs.max_memory_mb))
+    assert memory_mb <= jobs.max_memory_mb
+
+
+def test_a_pack_takes_more_cores_only_to_fit_its_time():
+    chains = [Chain(30, 1000, 18)] * 20
+    assert pack(chains, Jobs()) == (1, 1000, 18 + 19 * 3)
+    assert pack(chains, Jobs(max_minutes=15)) == (4, 4000, 15)
+    assert request("solve", SMALL, Jobs(), 3, packed=True).ranks == 1
+
+
+def test_a_mesh_job_outlasts_its_own_time_limit():
+    for jobs in (Jobs(), Jobs(mesh_minutes=60), Jobs(max_minutes=5)):
+        assert request("mesh", LARGE, jobs).minutes > mesh_minutes([LARGE], jobs, cluster=True)
+        group = sum(request(stage, SMALL, jobs).minutes for stage in ("mesh", "solve", "average"))
+        assert group > mesh_minutes([SMALL], jobs, cluster=True)

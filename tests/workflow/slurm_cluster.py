@@ -32,9 +32,9 @@ SlurmdParameters=config_overrides
 MinJobAge=3600
 EnforcePartLimits=ALL
 ReturnToService=2
-NodeName=DEFAULT NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
-NodeName=one Port=17001
-NodeName=two Port=17002
+NodeName=DEFAULT CPUs=2 RealMemory=16000
+NodeName=one NodeHostname=localhost NodeAddr=127.0.0.1 Port=17001
+NodeName=two NodeHostname=localhost NodeAddr=127.0.0.1 Port=17002
 PartitionName=unused Nodes=ALL Default=YES State=DOWN
 PartitionName=melt Nodes=ALL MaxTime=720
 PartitionName=spread Nodes=ALL MaxTime=720 MaxCPUsPerNode=1

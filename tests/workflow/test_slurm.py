@@ -154,12 +154,16 @@ def test_a_pack_asks_for_one_core_within_the_limits_and_a_failure_in_it_costs_no
     [
         ({"slurm": {"partition": "mlet"}}, ["invalid partition specified: mlet"]),
         ({"slurm": {"partition": "short"}}, ["time limit is invalid", "short allows 15 minutes"]),
-        ({"slurm": SLURM | {"account": "geo"}}, ["account 'geo'"]),
+        ({"slurm": SLURM | {"account": "geo"}}, ["account geo appears to be invalid"]),
     ],
     ids=["partition", "time", "account"],
 )
 def test_a_refused_submission_ends_with_slurms_reason(cluster, settings, words):
     cluster.configure(TWO_SPHERES, **settings)
+    # The test cluster keeps no accounts.
+    (accounts := cluster.folder / "sacctmgr").write_text("#!/bin/sh\necho physics\n")
+    accounts.chmod(0o755)
+    cluster.environment["PATH"] = f"{cluster.folder}:{cluster.environment['PATH']}"
     output = cluster.watched("--profile", "slurm", "--retries", "0", fails=True)
     assert words[0] in output.partition("2 phases were not submitted. SLURM refused the job")[2]
     assert words[-1] in output

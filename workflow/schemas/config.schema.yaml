@@ -12,22 +12,33 @@ $defs:
         type: integer
       max_ranks:
         default: 32
-        description: Most ranks in one solve. On this machine, `--cores` limits them too.
+        description: Most ranks in a solve, and cores in a submission. Locally, `--cores` limits them
+          too.
         minimum: 1
         title: Max Ranks
         type: integer
       max_memory_mb:
         default: 128000
-        description: Most memory that one job asks for, over all its ranks.
+        description: Most memory that one submission asks for, over all its ranks.
         minimum: 500
         title: Max Memory Mb
         type: integer
       max_minutes:
         default: 720
-        description: Most time that one job asks for.
+        description: Most time that one submission asks for. Set it to your partition's limit.
         minimum: 1
         title: Max Minutes
         type: integer
+      mesh_minutes:
+        anyOf:
+        - maximum: 100000
+          minimum: 0.01
+          type: number
+        - type: 'null'
+        default: null
+        description: A mesh job fails after so long. Unset, 10 minutes, or more if the meshes are very
+          large.
+        title: Mesh Minutes
       launcher:
         default: mpiexec
         description: Starts a solve on this machine; `-n RANKS` is added.
@@ -51,7 +62,7 @@ $defs:
         - type: string
         - type: 'null'
         default: null
-        description: Unset, the SLURM plugin guesses it from your earlier jobs.
+        description: Unset, none is named, and SLURM charges your default account.
         title: Account
       launcher:
         default: srun --mpi=pmi2
@@ -150,6 +161,7 @@ properties:
       max_ranks: 32
       max_memory_mb: 128000
       max_minutes: 720
+      mesh_minutes: null
       launcher: mpiexec
   slurm:
     $ref: '#/$defs/Slurm'

@@ -16,6 +16,7 @@ from meltcell.campaign.text import decode, read_at_most
 Key = tuple[str | int, ...]
 COMMAND_LINE = "--config"
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+NESTING = f"{limits.CONFIGURATION_DEPTH} levels of nesting"
 
 
 @dataclass
@@ -93,6 +94,8 @@ class _Reader:
     def _explain(self, error: yaml.MarkedYAMLError, text: str) -> str:
         line = error.problem_mark.line if error.problem_mark else 0
         problem = str(error.problem)
+        if "nesting depth" in problem:  # the parser's own limit, which it may meet first
+            return f"{self.label}, line {line + 1}: a configuration may have at most {NESTING}"
         if re.match(r" *\t", "".join(text.split("\n", line + 1)[line : line + 1])):
             problem += " (indent with spaces, not tabs)"
         elif error.context_mark and error.context_mark.line != line:
@@ -130,7 +133,7 @@ class _Reader:
             if around.items > limits.MAX_CELLS:
                 raise self._too_much(event, f"{limits.MAX_CELLS:,} entries in a list")
             if len(opened) - 1 + depth > limits.CONFIGURATION_DEPTH:
-                raise self._too_much(event, f"{limits.CONFIGURATION_DEPTH} levels of nesting")
+                raise self._too_much(event, NESTING)
 
     def _too_much(self, event: yaml.Event, limit: str) -> InputError:
         return InputError(f"{self._at(event)}: a configuration may have at most {limit}")

@@ -17,8 +17,6 @@ def read_at_most(path: Path, megabytes: int, label: str, noun: str) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(megabytes * 10**6 + 1)
-    except FileNotFoundError:
-        raise InputError(f"{label}: there is no such file, looking from {Path.cwd()}") from None
     except OSError as error:
         raise InputError(f"{label}: {error.strerror}") from None
     if len(data) > megabytes * 10**6:

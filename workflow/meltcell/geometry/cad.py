@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from meltcell.geometry import cube
 from meltcell.geometry.cube import SLACK
-from meltcell.geometry.family import WARNING, Geometry, GeometryError, Parameter, Phase, Shape
+from meltcell.geometry.family import (
+    WARNING,
+    Geometry,
+    GeometryError,
+    Parameter,
+    Phase,
+    Shape,
+    warnings_in,
+)
 
 if TYPE_CHECKING:
     from meltcell.geometry.bodies.phases import Drawing
@@ -87,7 +95,8 @@ class Cad(Geometry):
             state = "leaves the cell empty" if volume < 0.5 else "fills the whole cell"
             raise self._fault(f"{state}; check cell_size and origin")
         if difference := periodicity.mismatch(occ, body):
-            raise self._fault(f"is not periodic: {difference}")
+            causes = "".join(f"; {warning}" for warning in warnings_in("; ".join(notes))[:1])
+            raise self._fault(f"is not periodic: {difference}{causes}")
         return Drawing(self["phase"], body, whole, volume, notes)
 
     def _solids(self, occ: Any) -> tuple[list[int], list[str]]:

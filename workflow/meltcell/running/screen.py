@@ -41,6 +41,7 @@ class Screen(logging.Handler):
         super().__init__()
         self._console = Console(stderr=True, soft_wrap=True, highlight=False)
         self._finished: SimpleQueue[int] = SimpleQueue()
+        self._said: set[str] = set()
         # The one line that Snakemake prints before it reads the Snakefile.
         logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
 
@@ -57,7 +58,10 @@ class Screen(logging.Handler):
         elif record.levelno < logging.WARNING:
             if text.startswith(("Nothing to be done", "Terminating", "Will exit")):
                 self._console.print(Text(text))
-        elif event not in ("job_error", "group_error") and not text.startswith(_NOISE):
+        elif event in ("job_error", "group_error") or text.startswith(_NOISE):
+            return
+        elif text not in self._said:  # the SLURM plugin repeats its warnings for every job
+            self._said.add(text)
             self._console.print(Text(text, "red" if record.levelno >= logging.ERROR else "yellow"))
 
     @contextmanager

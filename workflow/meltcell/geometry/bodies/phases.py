@@ -33,7 +33,9 @@ def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
         drawn, pockets = _with_pockets_inflated(occ, drawn)
 
     is_body = phase == drawn.phase
-    contacts = [each for each in find_contacts(occ, drawn.body) if each.in_body == is_body]
+    contacts = []
+    if not is_body or len(_loose(occ, drawn.body)) < len(drawn.body):
+        contacts = [each for each in find_contacts(occ, drawn.body) if each.in_body == is_body]
     plugs = [ball for contact in contacts for ball in contact.add_plugs(occ)]
     volumes = drawn.body
     if not is_body:
@@ -41,7 +43,7 @@ def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
     elif plugs:
         volumes = [tag for _, tag in occ.cut(_solids(volumes), _solids(plugs))[0]]
 
-    loose = {tag for island in spanning.islands(occ, volumes) for tag in island}
+    loose = _loose(occ, volumes)
     volumes = [tag for tag in volumes if tag not in loose]
     plugged = sum(contact.volume for contact in contacts)
     shape = replace(
@@ -76,6 +78,10 @@ def _with_pockets_inflated(occ: Any, drawn: Drawing) -> tuple[Drawing, list[flat
     ]
     body = cube.select(occ, _copies(occ, whole), inside=True)
     return drawn._replace(phase="melt", body=body, whole=whole), pockets
+
+
+def _loose(occ: Any, volumes: list[int]) -> set[int]:
+    return {tag for island in spanning.islands(occ, volumes) for tag in island}
 
 
 def _solids(tags: list[int]) -> list[tuple[int, int]]:

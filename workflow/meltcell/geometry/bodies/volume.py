@@ -20,8 +20,9 @@ Path = Callable[[Floats], Floats]
 
 # Of Gauss's four-point rule, along each parameter. More are tried while the result is in doubt.
 PANELS = (8, 24, 72)
-# Each coordinate gives the volume once, and the three must agree to this share of either phase.
-AGREEMENT = 1e-4
+# Each coordinate gives the volume once, and the three should agree to this share of either phase.
+# If they are further apart than the second, an edge was misread and the kernel knows better.
+AGREEMENT, MISREAD = 1e-4, 1e-2
 # Steps off an edge, as a share of the parameters' ranges, and off a face, in cell edges.
 INTO_FACE, OFF_FACE = 2e-3, 2e-5
 
@@ -38,9 +39,10 @@ def _volume(occ: Any, tag: int) -> float:
     centre = np.reshape(occ.getBoundingBox(3, tag), (2, 3)).mean(axis=0)
     for panels in PANELS:
         thrice = sum((_flux(face, tag, centre, panels) for face in faces), np.zeros(3))
-        if np.ptp(thrice) < AGREEMENT * min(thrice.mean(), 1 - thrice.mean()):
-            return float(np.median(thrice))
-    return occ.getMass(3, tag)
+        spread, smaller = np.ptp(thrice), min(thrice.mean(), 1 - thrice.mean())
+        if spread < AGREEMENT * smaller:
+            break
+    return float(np.median(thrice)) if spread < MISREAD * smaller else occ.getMass(3, tag)
 
 
 def _flux(face: int, volume: int, centre: Floats, panels: int) -> Floats:
