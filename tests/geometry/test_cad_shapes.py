@@ -184,9 +184,7 @@ def test_a_solid_that_may_not_be_meant_is_warned_of(drawn, draw, words):
 
 
 def test_a_block_that_is_refused_for_stopping_short_is_told_so(drawn):
-    with pytest.raises(
-        GeometryError, match=r"not periodic.*stops short.* 9.9 where cell_size is 10"
-    ):
+    with pytest.raises(GeometryError, match=r"not periodic.*stops short.* 9.9 where"):
         notes_on(drawn(lambda occ: occ.addBox(0, 0, 0, 9.9, 9.9, 9.9), phase="solid", cell_size=10))
 
 

@@ -14,12 +14,12 @@ import numpy as np
 from meltcell.geometry import cube
 from meltcell.geometry.bodies import surfaces
 from meltcell.geometry.bodies.extent import faces_of
-from meltcell.geometry.bodies.spanning import Offset
+from meltcell.geometry.bodies.spanning import Island
 from meltcell.geometry.bodies.surfaces import Floats
 from meltcell.geometry.family import Inflation
 
 FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 11.0)
-# Triangles on one pocket, at a radian each. A sphere has 30, and a 4:1 spheroid 180.
+# Triangles on one pocket, at a radian each. A 4:1 spheroid has about so many.
 ENOUGH_TRIANGLES = 400
 # A pocket rounder than this, or one that would save less, is meshed as it is.
 LEAST_FLATNESS, LEAST_SAVING = 3.0, 1.5
@@ -35,34 +35,47 @@ class Pocket(NamedTuple):
     factor: float
 
 
-def is_flat(occ: Any, body: int) -> bool:
-    half_axes = _shape(occ, body)[0]
+class Ellipsoid(NamedTuple):
+    centre: Floats
+    half_axes: Floats  # ascending
+    normal: Floats  # along the shortest
+
+
+def is_flat(occ: Any, island: Island) -> bool:
+    half_axes = _shape(occ, island).half_axes
     return half_axes[1] > LEAST_FLATNESS * half_axes[0]
 
 
-def rejoined(occ: Any, island: dict[int, Offset]) -> int:
-    """A copy of a pocket that the cell's faces may have cut, in one piece."""
+def in_one_piece(occ: Any, island: Island, drawn: list[int]) -> int:
+    """A copy of a pocket that the cell's faces may have cut: as it was drawn, or else rejoined."""
+    own = _shape(occ, island)
+    for body in drawn if len(island) > 1 else ():
+        other = _shape(occ, {body: (0, 0, 0)})
+        is_there = np.abs((other.centre - own.centre + 0.5) % 1 - 0.5).max() < own.half_axes[0] / 2
+        if is_there and np.allclose(other.half_axes, own.half_axes, rtol=0.05):
+            return occ.copy([(3, body)])[0][1]
     parts = [cube.moved_copy(occ, (3, tag), (x, y, z)) for tag, (x, y, z) in island.items()]
-    return (occ.fuse(parts[:1], parts[1:])[0] if len(parts) > 1 else parts)[0][1]
+    (whole,) = occ.fuse(parts[:1], parts[1:])[0] if len(parts) > 1 else parts
+    return whole[1]
 
 
 def inflate(occ: Any, pockets: list[int], others: list[int]) -> list[Pocket]:
     """Stretch each pocket that gains by it, in place, as far as its neighbours leave room."""
     inflated = []
-    for body in pockets:
-        if not is_flat(occ, body):
-            continue
-        half_axes, normal = _shape(occ, body)
-        centre = np.array(occ.getCenterOfMass(3, body))
-        neighbours = [tag for tag in pockets + others if tag != body]
+    for index, body in enumerate(pockets):
+        centre, half_axes, normal = _shape(occ, {body: (0, 0, 0)})
         for factor in _useful_factors(occ, body, normal):
             stretch = np.eye(3) + (factor - 1) * np.outer(normal, normal)
             matrix = np.column_stack([stretch, centre - stretch @ centre]).ravel()
             trial = occ.copy([(3, body)])
             occ.affineTransform(trial, matrix)
-            # A neighbour that is flat too needs its share of the room.
-            room = (CLEARANCE * factor + (factor - 1) * (len(pockets) > 1)) * half_axes[0]
-            fits = _is_clear(occ, trial[0][1], neighbours, CLEARANCE * factor * half_axes[0], room)
+            gaps = dict.fromkeys(
+                [trial[0][1], *pockets, *others], CLEARANCE * factor * half_axes[0]
+            )
+            for later in pockets[index + 1 :]:  # they need their share of the room
+                gaps[later] += (factor - 1) * half_axes[0]
+            del gaps[body]
+            fits = _is_clear(occ, trial[0][1], gaps)
             occ.remove(trial, recursive=True)
             if fits:
                 occ.affineTransform([(3, body)], matrix)
@@ -88,11 +101,16 @@ def inflations(occ: Any, solid: list[int], pockets: list[Pocket]) -> list[Inflat
     return found
 
 
-def _shape(occ: Any, body: int) -> tuple[Floats, Floats]:
-    """The ascending half axes of the ellipsoid with the body's inertia, and the shortest's way."""
-    inertia = np.reshape(occ.getMatrixOfInertia(3, body), (3, 3)) / occ.getMass(3, body)
-    variances, axes = np.linalg.eigh(np.trace(inertia) / 2 * np.eye(3) - inertia)
-    return np.sqrt(5 * variances.clip(0)), axes[:, 0]
+def _shape(occ: Any, island: Island) -> Ellipsoid:
+    """The ellipsoid that has the pocket's inertia."""
+    masses = np.array([occ.getMass(3, tag) for tag in island])
+    centres = np.array([np.add(occ.getCenterOfMass(3, tag), at) for tag, at in island.items()])
+    centre = masses @ centres / masses.sum()
+    inertia = np.sum([occ.getMatrixOfInertia(3, tag) for tag in island], axis=0).reshape(3, 3)
+    moments = np.trace(inertia) / 2 * np.eye(3) - inertia
+    moments += (centres - centre).T * masses @ (centres - centre)
+    variances, axes = np.linalg.eigh(moments / masses.sum())
+    return Ellipsoid(centre, np.sqrt(5 * variances.clip(0)), axes[:, 0])
 
 
 def _useful_factors(occ: Any, body: int, normal: Floats) -> list[float]:
@@ -123,11 +141,10 @@ def _triangles(face: int, normal: Floats) -> Floats:
     return np.array(counts)
 
 
-def _is_clear(occ: Any, body: int, neighbours: list[int], gap: float, room: float) -> bool:
-    """Whether the body keeps `gap` from its own images, and `room` from a flat neighbour."""
+def _is_clear(occ: Any, body: int, gaps: dict[int, float]) -> bool:
+    """Whether the body keeps those gaps from those bodies, and from all their periodic images."""
     low, high = np.reshape(occ.getBoundingBox(3, body), (2, 3))
-    for other in [body, *neighbours]:
-        needed = room if other != body and is_flat(occ, other) else gap
+    for other, needed in gaps.items():
         other_low, other_high = np.reshape(occ.getBoundingBox(3, other), (2, 3))
         beyond = np.maximum(other_low + _SHIFTS - high, low - other_high - _SHIFTS).max(axis=1)
         for shift in _SHIFTS[(beyond < needed) & (_SHIFTS.any(axis=1) | (other != body))]:

@@ -66,10 +66,15 @@ def _with_pockets_inflated(occ: Any, drawn: Drawing) -> tuple[Drawing, list[flat
     melt = drawn.body
     if drawn.phase == "solid":
         melt = cube.select(occ, _copies(occ, drawn.whole), inside=False)
-    islands = spanning.islands(occ, melt)
-    bodies = [flat_pockets.rejoined(occ, island) for island in islands]
-    rest = [tag for tag in melt if not any(tag in island for island in islands)]
-    if not (pockets := flat_pockets.inflate(occ, bodies, rest)):
+    flat = [each for each in spanning.islands(occ, melt) if flat_pockets.is_flat(occ, each)]
+    rest = [tag for tag in melt if not any(tag in island for island in flat)]
+    try:
+        as_drawn = drawn.whole if drawn.phase == "melt" else []
+        bodies = [flat_pockets.in_one_piece(occ, island, as_drawn) for island in flat]
+        pockets = flat_pockets.inflate(occ, bodies, rest)
+    except Exception:  # gmsh raises nothing more specific; uninflated, they only take longer
+        pockets = []
+    if not pockets:
         return drawn, []
     whole = rest + [
         image

@@ -11,11 +11,13 @@ from meltcell.geometry import cube
 from meltcell.geometry.bodies.extent import faces_of
 
 Offset = tuple[int, ...]
+# The volumes of a pocket or a loose grain, with the shifts that make it whole again.
+Island = dict[int, Offset]
 Integers = NDArray[np.int64]
 
 
-def islands(occ: Any, volumes: list[int]) -> list[dict[int, Offset]]:
-    """The pockets or loose grains: each one's volumes, with the shifts that make it whole again.
+def islands(occ: Any, volumes: list[int]) -> list[Island]:
+    """The pockets or loose grains among the volumes.
 
     Volumes join through faces alone: nothing flows, and no load passes, through a point or a line.
     """

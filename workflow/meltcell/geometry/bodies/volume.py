@@ -5,9 +5,9 @@ pocket that the cell cuts 2% too large, and a revolved spline 30% too small. Her
 theorem takes the volume to the faces, and Green's takes each trimmed face to its edges.
 """
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import gmsh
@@ -24,7 +24,7 @@ PANELS = (8, 24, 72)
 # If they are further apart than the second, an edge was misread and the kernel knows better.
 AGREEMENT, MISREAD = 1e-4, 1e-2
 # Steps off an edge, as a share of the parameters' ranges, and off a face, in cell edges.
-INTO_FACE, OFF_FACE = 2e-3, 2e-5
+INTO_FACE, OFF_FACE = (2e-3, 2e-2, 1e-4), 2e-5
 
 
 def volume_of(occ: Any, volumes: Collection[int]) -> float:
@@ -68,21 +68,29 @@ def _edges(face: int) -> Iterator[tuple[Path, int, Floats]]:
 
     The sides are found by trial, because gmsh does not keep the orientation of a face's holes.
     """
+    for _, edge in set(gmsh.model.getBoundary([(2, face)], False, False)):
+        # The seam of a closed surface has two paths, and either or both may bound the face.
+        paths = [partial(_path, face, edge, which) for which in (0, 1)]
+        is_seam = not np.allclose(*(path(np.array([0.5])) for path in paths))
+        for path in paths[: 1 + is_seam]:
+            if side := _side_of_face(face, path):
+                yield path, *side
+
+
+def _side_of_face(face: int, path: Path) -> tuple[int, Floats] | None:
     low, high = gmsh.model.getParametrizationBounds(2, face)
-    edges = Counter(edge for _, edge in gmsh.model.getBoundary([(2, face)], False, False))
-    for edge, passes in edges.items():
-        for which in range(passes):  # a seam is passed twice
-            path = partial(_path, face, edge, which)
-            before, middle, after = path(np.array([0.42, 0.43, 0.44]))
-            du, dv = (after - before) / (high - low)
-            left = INTO_FACE * np.array([-dv, du]) / (np.hypot(du, dv) + 1e-30) * (high - low)
-            for sense in (1, -1):
-                inner = middle + sense * left
-                if ((low < inner) & (inner < high)).all() and gmsh.model.isInside(
-                    2, face, inner, True
-                ):
-                    yield path, sense, inner
-                    break
+    for step, share in product(INTO_FACE, (0.43, 0.21, 0.83)):
+        before, middle, after = path(share + np.array([-0.01, 0, 0.01]))
+        du, dv = (after - before) / (high - low)
+        left = step * np.array([-dv, du]) / (np.hypot(du, dv) + 1e-30) * (high - low)
+        inside = [
+            (sense, at)
+            for sense, at in ((1, middle + left), (-1, middle - left))
+            if ((low < at) & (at < high)).all() and gmsh.model.isInside(2, face, at, True)
+        ]
+        if len(inside) == 1:
+            return inside[0]
+    return None
 
 
 def _path(face: int, edge: int, which: int, shares: Floats) -> Floats:
