@@ -6,8 +6,6 @@ import os
 import random
 import time
 from collections.abc import Iterator
-from contextlib import redirect_stderr
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +43,7 @@ def compute(
     """The average job's result, with the processor time from shape to averages as `seconds`."""
     started = time.process_time()
     mesh = mesh_phase(geometry, phase, MeshSettings(tolerance, method, mesh_size))
-    with redirect_stderr(StringIO()):
-        fields = solve_phase(mesh, SolveSettings(tolerance, method), MPI.COMM_SELF)
+    fields = solve_phase(mesh, SolveSettings(tolerance, method), MPI.COMM_SELF)
     assert fields is not None
     return average(fields) | {"seconds": time.process_time() - started}
 

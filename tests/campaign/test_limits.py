@@ -49,7 +49,8 @@ def workbook(path, rows, padding=""):
         (lambda: HEADER + ROW * 2_000_000, "at most 100,000 rows"),
         (lambda: HEADER + ROW * 100_001, "at most 100,000 rows"),
         (lambda: HEADER + ROW + "\r" * 2_000_000, "at most 100,000 rows"),
-        (lambda: HEADER + "x," * 1_000_000, "row 2: is too wide"),
+        (lambda: HEADER + "x," * 100_000, "row 2: is too wide"),
+        (lambda: HEADER + "x," * 10_000_000, "line 2: is too long"),
         (lambda: HEADER + 'tubes,"0.1\n' + ROW * 20_000, "is a quote left open"),
     ],
 )
@@ -90,8 +91,9 @@ def test_a_table_at_the_limit_is_read_whatever_its_titles_and_empty_rows(tmp_pat
             lambda: "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99)),
             "20 levels",
         ),
-        (lambda: LAUGHS, "at most 600,000 values"),
+        (lambda: LAUGHS, "at most 400,000 values"),
         (lambda: "a: [" + "1, " * (limits.MAX_CELLS + 1) + "]", "100,000 entries"),
+        (lambda: "a:\n" + " - 1\n" * (limits.MAX_CELLS + 1), "line 100002: a configuration may"),
         (lambda: "a: &a [*a]", "refers to itself"),
     ],
 )

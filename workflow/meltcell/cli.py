@@ -22,10 +22,10 @@ from meltcell.running.command import run
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
-    if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
-        return run(argv[1:])
-    arguments = _parser().parse_args(argv)
     try:
+        if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
+            return run(argv[1:])
+        arguments = _parser().parse_args(argv)
         return arguments.func(arguments) or 0
     except BrokenPipeError:  # `meltcell plan | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -101,18 +101,24 @@ def read_campaign(
     files: Iterable[str | Path] = (), overrides: Mapping[str, Any] | None = None
 ) -> Campaign:
     """The campaign of `snakemake --configfile FILES --config OVERRIDES`, or an InputError."""
+    return campaign_of(read_configuration(files, overrides))
+
+
+def read_configuration(
+    files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None
+) -> Document:
     paths = [Path(file) for file in files]
     if DEFAULT_CONFIGURATION.exists() or not paths:
         paths.insert(0, DEFAULT_CONFIGURATION)
-    return _campaign_of(read_documents(paths, overrides))
+    return read_documents(paths, overrides)
 
 
 def campaign_of_module(name: str, config: Mapping[str, Any]) -> Campaign:
     """The campaign of a Snakemake module's `config`, whose files its workflow has already read."""
-    return _campaign_of(Document(dict(config), {(): f"the config of module {name}"}))
+    return campaign_of(Document(dict(config), {(): f"the config of module {name}"}))
 
 
-def _campaign_of(document: Document) -> Campaign:
+def campaign_of(document: Document) -> Campaign:
     configuration = validated(Configuration, document.content, document.place)
     _check_results(Path(configuration.results), document.place("results"))
     cells = expand(configuration, document.place)

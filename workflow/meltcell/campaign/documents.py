@@ -12,11 +12,10 @@ import yaml
 from meltcell.campaign import limits
 from meltcell.campaign.errors import InputError
 from meltcell.campaign.text import decode, read_at_most
+from meltcell.campaign.yaml_size import LOADER, check_size
 
 Key = tuple[str | int, ...]
 COMMAND_LINE = "--config"
-LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-NESTING = f"{limits.CONFIGURATION_DEPTH} levels of nesting"
 
 
 @dataclass
@@ -38,12 +37,16 @@ def read_documents(paths: Iterable[Path], overrides: Mapping[str, Any] | None = 
     document = Document()
     for path in paths:
         _merge(document.content, _Reader(path, document.origins).read())
-    for key in overrides or {}:
-        replaced = not isinstance((overrides or {})[key], Mapping)
+    return overridden(document, overrides or {})
+
+
+def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
+    for key in overrides:
+        replaced = not isinstance(overrides[key], Mapping)
         for known in [k for k in document.origins if replaced and k[:1] == (key,)]:
             del document.origins[known]
         document.origins[key,] = COMMAND_LINE
-    _merge(document.content, overrides or {})
+    _merge(document.content, overrides)
     return document
 
 
@@ -53,17 +56,6 @@ def _merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:
             _merge(base[key], value)
         else:
             base[key] = value
-
-
-@dataclass(slots=True)
-class _Collection:
-    """A list or mapping whose end the parser has not reached."""
-
-    anchor: str | None
-    values_before: int
-    is_mapping: bool
-    items: int = 0
-    depth: int = 0
 
 
 class _Reader:
@@ -81,7 +73,7 @@ class _Reader:
                 f"{self.label}, line {line}: not YAML: it has the character {odd[0]!r}"
             )
         try:
-            self._check_size(text)
+            check_size(text, self.label)
             root = yaml.compose(text, LOADER)
         except yaml.MarkedYAMLError as error:
             raise InputError(self._explain(error, text)) from None
@@ -94,51 +86,13 @@ class _Reader:
     def _explain(self, error: yaml.MarkedYAMLError, text: str) -> str:
         line = error.problem_mark.line if error.problem_mark else 0
         problem = str(error.problem)
-        if "nesting depth" in problem:  # the parser's own limit, which it may meet first
-            return f"{self.label}, line {line + 1}: a configuration may have at most {NESTING}"
         if re.match(r" *\t", "".join(text.split("\n", line + 1)[line : line + 1])):
             problem += " (indent with spaces, not tabs)"
         elif error.context_mark and error.context_mark.line != line:
             problem += f" ({error.context} that starts on line {error.context_mark.line + 1})"
         return f"{self.label}, line {line + 1}: not YAML: {problem}"
 
-    def _check_size(self, text: str) -> None:
-        """From the parser's events, before anything is built, and with aliases counted in full."""
-        total, opened = 0, [_Collection(None, 0, False)]
-        anchors: dict[str, tuple[int, int] | None] = {}  # values and depth; None until it is closed
-        for event in yaml.parse(text, LOADER):
-            values, depth = 1, 0
-            if isinstance(event, yaml.CollectionEndEvent):
-                closed = opened.pop()
-                anchors[closed.anchor or ""] = total - closed.values_before, closed.depth + 1
-                opened[-1].depth = max(opened[-1].depth, closed.depth + 1)
-                continue
-            if isinstance(event, yaml.AliasEvent):
-                if (known := anchors.get(event.anchor or "", (1, 0))) is None:
-                    raise InputError(f"{self._at(event)}: an alias refers to itself")
-                values, depth = known
-            elif not isinstance(event, yaml.NodeEvent):
-                continue
-            around = opened[-1]
-            around.items, around.depth = around.items + 1, max(around.depth, depth)
-            is_key = around.is_mapping and around.items % 2 and values == 1
-            if isinstance(event, yaml.CollectionStartEvent):
-                anchors[event.anchor or ""] = None
-                opened.append(
-                    _Collection(event.anchor, total, type(event) is yaml.MappingStartEvent)
-                )
-            total += 0 if is_key else values
-            if total > limits.CONFIGURATION_VALUES:
-                raise self._too_much(event, f"{limits.CONFIGURATION_VALUES:,} values")
-            if around.items > limits.MAX_CELLS:
-                raise self._too_much(event, f"{limits.MAX_CELLS:,} entries in a list")
-            if len(opened) - 1 + depth > limits.CONFIGURATION_DEPTH:
-                raise self._too_much(event, NESTING)
-
-    def _too_much(self, event: yaml.Event, limit: str) -> InputError:
-        return InputError(f"{self._at(event)}: a configuration may have at most {limit}")
-
-    def _at(self, node: Any) -> str:
+    def _at(self, node: yaml.Node) -> str:
         return f"{self.label}, line {node.start_mark.line + 1}"
 
     def _value(self, node: yaml.Node, key: Key) -> Any:

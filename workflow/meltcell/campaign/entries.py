@@ -1,6 +1,7 @@
 """From the entries of `geometries` to cells: lists and ranges multiply out, tables give rows."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +21,7 @@ from meltcell.campaign.cell import (
 from meltcell.campaign.configuration import CellSettings, Configuration
 from meltcell.campaign.errors import Complaints, InputError, unknown
 from meltcell.campaign.limits import MAX_CELLS
-from meltcell.campaign.tables import Record, read_table
+from meltcell.campaign.tables import Record, find_table, read_table
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import Geometry
 
@@ -70,6 +71,15 @@ def expand(configuration: Configuration, place: Place) -> list[Cell]:
     for cell in sorted(cells, key=lambda cell: cell.name):
         distinct.setdefault(_identity(cell), cell)
     return [distinct[identity] for identity in sorted(distinct)]
+
+
+def check_table_sizes(entries: Any) -> None:
+    """Refuse a table that is past a limit. Any other fault of the entries is left to `expand`."""
+    for entry in entries if isinstance(entries, list) else ():
+        if isinstance(entry, dict) and isinstance(table := entry.get("table"), str):
+            sheet = None if entry.get("sheet") is None else str(entry["sheet"])
+            if (path := Path(os.path.expanduser(table))).is_file():
+                find_table(path, _all_columns(), sheet)
 
 
 def _identity(cell: Cell) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,10 +40,14 @@ def read_grids(path: Path) -> list[Grid]:
     text = decode(data)
     if max(text.count("\n"), text.count("\r")) > limits.TABLE_LINES:
         raise too_many_rows(path)
+    lines = io.StringIO(text, newline="").readlines()
+    if len(longest := max(lines, key=len, default="")) > limits.TABLE_LINE_LENGTH:
+        most = f"a table's line may have at most {limits.TABLE_LINE_LENGTH:,} characters"
+        raise InputError(f"{path}, line {lines.index(longest) + 1}: is too long; {most}")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text, re.IGNORECASE)
     grids = []
     for delimiter in declared[1] if declared else DELIMITERS:
-        rows = partial(_split, text, delimiter, path)
+        rows = partial(_split, lines, delimiter, path)
         grids.append(Grid(rows, partial(_count_filled, rows), delimiter=delimiter))
     return grids
 
@@ -51,8 +56,8 @@ def too_many_rows(path: Path) -> InputError:
     return InputError(f"{path}: is too long; a table may have at most {limits.MAX_CELLS:,} rows")
 
 
-def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def _split(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         yield from _within_limits(((reader.line_num, row) for row in reader), path)
     except csv.Error as error:
@@ -62,7 +67,9 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def _count_filled(rows: Callable[[], Iterator[Row]]) -> int:
-    return sum(any(cells) for _, cells in rows())
+    """Or enough of them to show that they are too many."""
+    filled = (1 for _, cells in rows() if any(cells))
+    return sum(islice(filled, limits.MAX_CELLS + limits.TITLE_ROWS + 1))
 
 
 def _within_limits(rows: Iterable[Row], path: Path) -> Iterator[Row]:

@@ -25,12 +25,10 @@ class Record(NamedTuple):
 
 def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -> list[Record]:
     """The rows below the header. `columns` are the names that the header may use."""
-    grid, start = _find_header(path, columns, sheet)
+    grid, start = find_table(path, columns, sheet)
     label = f"{path}, sheet {grid.sheet}, row" if grid.sheet else f"{path}, line"
     rows = grid.rows()
-    *titles, (number, cells) = islice(rows, start + 1)
-    if grid.filled_rows() - sum(any(title) for _, title in titles) - 1 > MAX_CELLS:
-        raise too_many_rows(path)
+    number, cells = next(islice(rows, start, None))
     header = _checked_header(cells, columns, f"{label} {number}")
     records = []
     complaints = Complaints()
@@ -48,6 +46,15 @@ def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -
         raise InputError(f"{path}: there is no cell below the header")
     _use_decimal_points(records, grid.delimiter)
     return records
+
+
+def find_table(path: Path, columns: Collection[str], sheet: str | None) -> tuple[Grid, int]:
+    """The grid and its header's row, if the table is within the limits. Quick at any size."""
+    grid, start = _find_header(path, columns, sheet)
+    above = sum(any(cells) for _, cells in islice(grid.rows(), start + 1))
+    if grid.filled_rows() - above > MAX_CELLS:
+        raise too_many_rows(path)
+    return grid, start
 
 
 def _clean(cell: Any) -> Any:
@@ -86,11 +93,11 @@ def _find_header(path: Path, columns: Collection[str], sheet: str | None) -> tup
             for _, cells in islice(grid.rows(), TITLE_ROWS):
                 scores.append(score(cells))
         except InputError as fault:  # it counts only if this grid is the table
-            faults.append(fault)
+            faults.append(str(fault))
         if max(scores, default=(0, 0))[1]:
             found.append((max(scores), grid, scores.index(max(scores))))
     if faults and not found:
-        raise faults[0]
+        raise InputError(faults[0])
     if not found:
         raise InputError(f"{path}: found no header row, such as `family,tube_radius`")
     if len(titles := [repr(grid.sheet) for _, grid, _ in found if grid.sheet]) > 1:

@@ -2,14 +2,18 @@
 
 import io
 import os
+import re
 import shutil
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
 
 from meltcell.campaign.caches import is_writable, user_cache
+from meltcell.campaign.campaign import read_configuration
+from meltcell.campaign.documents import Document
+from meltcell.campaign.entries import check_table_sizes
 
 FULL_OUTPUT = "--full-output"
 # Any of these asks for Snakemake's own output.
@@ -20,6 +24,8 @@ _OUTPUT_OPTIONS += ["logger", "no_hooks", "report_after_run"]
 def run(arguments: Sequence[str]) -> int:
     if not is_writable(user_cache() / "snakemake"):  # as on a cluster whose homes are read-only
         os.environ["XDG_CACHE_HOME"] = os.path.abspath(".snakemake/cache")
+    files, document = _read_ahead(arguments)
+
     from snakemake import cli
     from snakemake.exceptions import print_exception
 
@@ -36,8 +42,10 @@ def run(arguments: Sequence[str]) -> int:
         finally:
             sys.stderr.write("" if is_watched else greeting.getvalue())
         # Snakemake reads UTF-8 alone, of any size, and names no line.
-        INVOCATION.configfiles = [Path(file).absolute() for file in options.configfile or ()]
-        options.configfile = []
+        given = [Path(file) for file in options.configfile or ()]
+        if _is_a_campaign_folder() and not options.snakefile:
+            INVOCATION.configfiles, options.configfile = [file.absolute() for file in given], []
+            INVOCATION.document = document if given == list(map(Path, files)) else None
         if is_watched:
             from meltcell.running.screen import Screen
 
@@ -46,6 +54,38 @@ def run(arguments: Sequence[str]) -> int:
     except Exception as error:  # as Snakemake's own command does
         print_exception(error)
         return 1
+
+
+def _read_ahead(arguments: Sequence[str]) -> tuple[list[str], Document | None]:
+    """Snakemake takes seconds to start, so refuse first what is too large, or is not YAML."""
+    parser = ArgumentParser(prog="meltcell run", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
+    parser.add_argument("--config", "-C", nargs="*", default=[])
+    parser.add_argument(
+        "--directory",
+        "-d",
+        "--snakefile",
+        "-s",
+        "--help",
+        "-h",
+        "--version",
+        dest="other",
+        nargs="*",
+    )
+    options, _ = parser.parse_known_args(arguments)
+    # Only a campaign's own Snakefile is known to read these files.
+    if options.other is not None or not _is_a_campaign_folder():
+        return [], None
+    document = read_configuration(options.configfile)
+    if not any(item.startswith("geometries") for item in options.config):
+        check_table_sizes(document.content.get("geometries"))
+    return options.configfile, document
+
+
+def _is_a_campaign_folder() -> bool:
+    snakefile = Path("Snakefile")
+    text = snakefile.read_text(errors="replace") if snakefile.is_file() else ""
+    return bool(re.search(r"^include: (SNAKEFILE|.workflow/Snakefile)", text, re.MULTILINE))
 
 
 def _wants_snakemakes_output(options: Namespace) -> bool:

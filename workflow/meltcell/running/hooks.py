@@ -17,7 +17,8 @@ from snakemake.shell import shell
 from snakemake.utils import available_cpu_count
 
 from meltcell.campaign import driver
-from meltcell.campaign.campaign import Campaign, campaign_of_module, read_campaign
+from meltcell.campaign.campaign import Campaign, campaign_of, campaign_of_module, read_campaign
+from meltcell.campaign.documents import Document, overridden
 from meltcell.campaign.errors import InputError
 from meltcell.running import slurm
 from meltcell.running.jobs import is_of
@@ -36,6 +37,7 @@ class Invocation:
     """What `meltcell run` hands to the Snakefile past Snakemake."""
 
     configfiles: list[Path] = field(default_factory=list)
+    document: Document | None = None  # of those files, if they have been read already
     screen: "Screen | None" = None
 
 
@@ -75,6 +77,8 @@ class _Run:
             self.campaign = Campaign.load(os.environ[self.variable])
         elif module and config:
             self.campaign, self.overrides = campaign_of_module(module, config), None
+        elif INVOCATION.document and not module:
+            self.campaign = campaign_of(overridden(INVOCATION.document, self.overrides or {}))
         else:
             self.campaign = read_campaign(self.files, self.overrides)
         if not module:

@@ -94,7 +94,7 @@ def _unit(number: int, records: dict[int, str]) -> Unit:
         conversion = re.search(r"CONVERSION_BASED_UNIT\(,#(\d+)", record)
         measure = records.get(int(conversion[1]), "") if conversion else ""
         step = re.search(
-            r"MEASURE_WITH_UNIT\(\w*\(?\+?(\d+\.?\d*(?:E[-+]?\d+)?)\)?,#(\d+)", measure
+            r"MEASURE_WITH_UNIT\(\w*\(?\+?((?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\)?,#(\d+)", measure
         )
         if not step:
             break

@@ -71,7 +71,7 @@ def _edges(face: int) -> Iterator[tuple[Path, int, Floats]]:
     for _, edge in set(gmsh.model.getBoundary([(2, face)], False, False)):
         # The seam of a closed surface has two paths, and either or both may bound the face.
         paths = [partial(_path, face, edge, which) for which in (0, 1)]
-        is_seam = not np.allclose(*(path(np.array([0.5])) for path in paths))
+        is_seam = not np.allclose(paths[0](np.array([0.5])), paths[1](np.array([0.5])))
         for path in paths[: 1 + is_seam]:
             if side := _side_of_face(face, path):
                 yield path, *side
