@@ -195,6 +195,7 @@ assert len(glob.glob("solving-*")) == 2
 """
     cluster.edit("workflow/scripts/solve.py", "COMM_WORLD\n", f"COMM_WORLD{meeting}")
     cluster.configure(TWO_SPHERES)
+    cluster.environment["HYDRA_BOOTSTRAP"] = "slurm"  # as SLURM sets it from version 23.11
     step = ("srun", "--partition=melt", "--time=9", "--mpi=pmi2", "--cpus-per-task=2")
     cluster.run(*step, *cluster.snakemake_command("--cores", "2", *TO_GATHER))
     assert [row["converged"] for row in cluster.rows()] == ["True", "True"]

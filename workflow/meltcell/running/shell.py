@@ -13,7 +13,10 @@ from meltcell.cells.startup import LAUNCHER_PREFIXES
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GOTO_NUM_THREADS")
 # Where mpiexec sees these it asks the batch system to start its ranks, one solve at a time.
-BATCH_PREFIXES = ("SLURM_", "PBS_", "LSB_", "LSF_", "PE_HOSTFILE", "COBALT_", "LOADL_")
+BATCH_PREFIXES = (
+    *("SLURM_", "PBS_", "LSB_", "LSF_", "PE_HOSTFILE", "COBALT_", "LOADL_"),
+    *("HYDRA_BOOTSTRAP", "HYDRA_LAUNCHER", "HYDRA_RMK", "I_MPI_HYDRA_BOOTSTRAP"),
+)
 
 
 def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
