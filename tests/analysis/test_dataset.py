@@ -40,7 +40,7 @@ def test_both_files_hold_every_digit(tmp_path, new_families):
     write_netcdf(dataset, tmp_path / "cells.nc")
     write_csv(dataset, tmp_path / "cells.csv")
     xr.testing.assert_identical(open_results(tmp_path), dataset)
-    table = pd.read_csv(tmp_path / "cells.csv")
+    table = pd.read_csv(tmp_path / "cells.csv", float_precision="round_trip")
     for name in ("cell", "family", "tube_radius", "converged", "seed", *RESULTS):
         np.testing.assert_array_equal(table[name], dataset[name])
 
@@ -151,7 +151,7 @@ def test_files_that_are_not_results_are_refused_by_name(tmp_path):
     dataset = gather([record("tubes", tube_radius=0.1)], {})
     write_netcdf(dataset.assign_attrs(format_version=2), tmp_path / "newer.nc")
     write_csv(dataset, tmp_path / "cells.csv")
-    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc")
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="netcdf4")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "newer.nc").read_bytes()[:5000])
     (tmp_path / "empty.nc").touch()
     for name, cause in {

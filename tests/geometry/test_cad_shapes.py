@@ -16,6 +16,7 @@ from geometry.bodies import (
 )
 from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import GeometryError
+from meltcell.geometry.bodies.volume import volume_of
 from meltcell.geometry.family import warnings_in
 from meltcell.meshing import straight
 from meltcell.meshing.deadline import Deadline
@@ -26,6 +27,7 @@ from meltcell.meshing.untangling import jacobian_ratios
 from solving import cell, write_body
 
 MIDDLE = (0.5, 0.5, 0.5)
+AS_NURBS = np.eye(4)[:3].ravel()
 
 
 @pytest.fixture
@@ -135,6 +137,7 @@ def test_spheres_in_point_contact_are_the_simple_cubic_pack(tmp_path):
     [
         (lambda occ: spheres(occ, 0.5, (0, 0, 0)), "solid", "melt", 3),
         (lambda occ: spheres(occ, 0.50001, (0.3, 0.45, 0.6)), "solid", "melt", 3),
+        (lambda occ: occ.affineTransform(spheres(occ, 0.5, MIDDLE), AS_NURBS), "solid", "melt", 3),
         (lambda occ: spheres(occ, 0.433, (0, 0, 0), MIDDLE), "solid", "melt", 8),
         (lambda occ: occ.cut(cube(occ), spheres(occ, 0.5, MIDDLE)), "melt", "melt", 3),
         (lambda occ: spheres(occ, 0.2, (0.3, 0.5, 0.5), (0.7, 0.5, 0.5)), "melt", "solid", 1),
@@ -146,7 +149,7 @@ def test_every_contact_is_found_however_it_is_drawn(drawn, draw, drawn_phase, ph
     geometry = drawn(draw, phase=drawn_phase)
     with gmsh_model() as occ:
         shape = geometry.build(occ, phase)
-        volume = sum(occ.getMass(3, tag) for tag in shape.volumes)
+        volume = volume_of(occ, shape.volumes)
     places = {tuple(np.round(point, 2) % 1) for point, width in shape.necks if width > 0.01}
     assert len(places) == contacts
     whole = shape.porosity if phase == "melt" else 1 - shape.porosity

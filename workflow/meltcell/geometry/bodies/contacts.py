@@ -130,9 +130,7 @@ def _come_close(one: tuple[Floats, float], other: tuple[Floats, float], shift: F
 def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
     """A contact if the walls part in every direction from the point, like ball and floor."""
     face, point = walls[0]
-    normal = gmsh.model.getNormal(face, gmsh.model.getClosestPoint(2, face, point)[1])
-    if abs(np.linalg.norm(normal) - 1) > 1e-3:
-        return None
+    normal = _normal(face, point)
     ring, trial = _ring(normal), LARGEST_PLUG / 4
     (gap,), (middle,) = _film(walls, np.zeros((1, 3)), normal, trial)
     curvature = 2 * (_film(walls, trial * ring, normal, trial)[0].max() - gap) / trial**2
@@ -150,6 +148,14 @@ def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
         return None
     volume = np.pi * radius**2 * (gaps.mean() + gap) / 2
     return Contact((point + middle) % 1, normal, radius, volume, roundness, between.pop())
+
+
+def _normal(face: int, point: Floats) -> Floats:
+    """Packs touch at their spheres' poles, where the kernel's normal to a spline is arbitrary."""
+    around = gmsh.model.getClosestPoint(2, face, (point + 1e-3 * _SHIFTS).ravel())[0].reshape(-1, 3)
+    fitted = np.linalg.svd(around - around.mean(axis=0))[2][-1]
+    exact = gmsh.model.getNormal(face, gmsh.model.getClosestPoint(2, face, point)[1])
+    return exact if abs(exact @ fitted) > 0.999 else fitted
 
 
 def _ring(normal: Floats) -> Floats:
