@@ -17,11 +17,10 @@ from meltcell.campaign.settings import MeshSettings
 from meltcell.meshing.mesher import mesh_phase
 
 sys.path.insert(0, str(ROOT / "tests"))
-from geometry.bodies import annulus, ellipsoid, revolved_spheroid, spheres, wavy_film
+from geometry.bodies import FCC, annulus, ellipsoid, revolved_spheroid, spheres, wavy_film
 from solving import write_body
 
 MIDDLE, FLAT = (0.5, 0.5, 0.5), (0.3, 0.3, 0.015)
-FCC = [(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
 CROSSED = {
     (0.25, 0.25, 0.25): (0.2, 0.2, 0.01),
     (0.7, 0.3, 0.7): (0.01, 0.2, 0.2),

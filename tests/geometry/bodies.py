@@ -2,6 +2,8 @@
 
 import math
 
+FCC = [(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
+
 
 def ellipsoid(occ, centre, radii, axis=(0, 0, 1), turn=0.0):
     ball = [(3, occ.addSphere(0, 0, 0, 1))]

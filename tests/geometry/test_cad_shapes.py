@@ -7,6 +7,7 @@ import pytest
 
 import meltcell
 from geometry.bodies import (
+    FCC,
     annulus,
     cube,
     ellipsoid,
@@ -138,6 +139,7 @@ def test_spheres_in_point_contact_are_the_simple_cubic_pack(tmp_path):
         (lambda occ: spheres(occ, 0.5, (0, 0, 0)), "solid", "melt", 3),
         (lambda occ: spheres(occ, 0.50001, (0.3, 0.45, 0.6)), "solid", "melt", 3),
         (lambda occ: occ.affineTransform(spheres(occ, 0.5, MIDDLE), AS_NURBS), "solid", "melt", 3),
+        (lambda occ: spheres(occ, math.sqrt(2) / 4, *FCC), "solid", "melt", 24),
         (lambda occ: spheres(occ, 0.433, (0, 0, 0), MIDDLE), "solid", "melt", 8),
         (lambda occ: occ.cut(cube(occ), spheres(occ, 0.5, MIDDLE)), "melt", "melt", 3),
         (lambda occ: spheres(occ, 0.2, (0.3, 0.5, 0.5), (0.7, 0.5, 0.5)), "melt", "solid", 1),

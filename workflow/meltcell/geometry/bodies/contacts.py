@@ -152,10 +152,12 @@ def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
 
 def _normal(face: int, point: Floats) -> Floats:
     """Packs touch at their spheres' poles, where the kernel's normal to a spline is arbitrary."""
+    parameters = gmsh.model.getClosestPoint(2, face, point)[1]
+    lengths = np.linalg.norm(gmsh.model.getDerivative(2, face, parameters).reshape(2, 3), axis=1)
+    if gmsh.model.getType(2, face) in surfaces.ELEMENTARY or lengths.min() > 1e-4 * lengths.max():
+        return gmsh.model.getNormal(face, parameters)
     around = gmsh.model.getClosestPoint(2, face, (point + 1e-3 * _SHIFTS).ravel())[0].reshape(-1, 3)
-    fitted = np.linalg.svd(around - around.mean(axis=0))[2][-1]
-    exact = gmsh.model.getNormal(face, gmsh.model.getClosestPoint(2, face, point)[1])
-    return exact if abs(exact @ fitted) > 0.999 else fitted
+    return np.linalg.svd(around - around.mean(axis=0))[2][-1]
 
 
 def _ring(normal: Floats) -> Floats:
