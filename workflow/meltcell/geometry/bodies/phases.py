@@ -1,5 +1,6 @@
 """From a drawn body to one phase as the mesher wants it: no cusp, no tight rim, nothing idle."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,8 +27,12 @@ class Drawing(NamedTuple):
 
 def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
     """Complete the shape, and leave nothing but its volumes in the model."""
-    if moved := periodicity.move_off_tangent_faces(occ, drawn.body, shape.notes):
-        drawn = drawn._replace(body=moved, whole=moved)
+    # Shifting is a help and no need, and the kernel may fail to rejoin grains that touch.
+    with suppress(Exception):  # gmsh raises nothing more specific
+        shifts: list[str] = []
+        if moved := periodicity.move_off_tangent_faces(occ, _copies(occ, drawn.body), shifts):
+            drawn = drawn._replace(body=moved, whole=moved)
+            shape.notes.extend(shifts)
     pockets: list[flat_pockets.Pocket] = []
     if phase == "solid":
         drawn, pockets = _with_pockets_inflated(occ, drawn)
