@@ -114,6 +114,8 @@ def _fill(
         gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, _: sizes.at(x, y, z)))
 
     meshers = WEDGE_MESHERS if cubic else CELL_MESHERS
+    if shape.plugged_volume:  # around plugs the first often gives up, and gmsh turns to the slowest
+        meshers = meshers[1:]
     for attempt in range(ATTEMPTS):
         deadline.filling(sizes.finest(), resolution.largest)
         gmsh.option.setNumber("Mesh.RandomSeed", attempt + 1)
