@@ -113,7 +113,7 @@ def _fill(
         sizes = size_field(shape, phase, interface, resolution, is_unknown=not cubic)
         gmsh.model.mesh.setSizeCallback(deadline.watching(lambda x, y, z, _: sizes.at(x, y, z)))
 
-    meshers = WEDGE_MESHERS if cubic else CELL_MESHERS
+    meshers: tuple[int, ...] = WEDGE_MESHERS if cubic else CELL_MESHERS
     if shape.plugged_volume:  # around plugs the first often gives up, and gmsh turns to the slowest
         meshers = meshers[1:]
     for attempt in range(ATTEMPTS):
