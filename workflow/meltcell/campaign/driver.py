@@ -1,4 +1,4 @@
-"""What a run does around its jobs: check the bodies, guard the results folder, and sum up."""
+"""What a run does around its jobs: load the campaign, check it, guard its folder, and sum up."""
 
 import errno
 import fcntl
@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from meltcell.campaign.campaign import Campaign, Task
+from meltcell.campaign.campaign import Campaign, Task, read_campaign
 from meltcell.campaign.errors import Complaints, InputError
 from meltcell.campaign.job import ERROR_PREFIX, REFUSED
 from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
@@ -21,7 +21,22 @@ from meltcell.campaign.progress import failures, reason, stale_final_stages, sta
 from meltcell.campaign.resources import mesh_minutes
 from meltcell.geometry.family import WARNING
 
+SNAPSHOT_VARIABLE = "MELTCELL_CAMPAIGN"
 MOST_FAILURES_SHOWN = 20
+
+
+def campaign_for(files: Sequence[Path], overrides: Mapping[str, Any], remote: bool) -> Campaign:
+    """A job on a cluster reads the Snakefile again, and must see the campaign that submitted it."""
+    return (remote and submitted_campaign()) or read_campaign(files, overrides)
+
+
+def submitted_campaign(module: str | None = None) -> Campaign | None:
+    snapshot = os.environ.get(snapshot_variable(module))
+    return Campaign.load(snapshot) if snapshot else None
+
+
+def snapshot_variable(module: str | None) -> str:
+    return f"{SNAPSHOT_VARIABLE}_{module}" if module else SNAPSHOT_VARIABLE
 
 
 def inspect_bodies(campaign: Campaign) -> None:

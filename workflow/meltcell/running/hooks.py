@@ -17,7 +17,7 @@ from snakemake.shell import shell
 from snakemake.utils import available_cpu_count
 
 from meltcell.campaign import driver
-from meltcell.campaign.campaign import Campaign, campaign_of, campaign_of_module, read_campaign
+from meltcell.campaign.campaign import Campaign, campaign_of, campaign_of_module
 from meltcell.campaign.documents import Document, overridden
 from meltcell.campaign.errors import InputError
 from meltcell.running import slurm
@@ -28,8 +28,8 @@ from meltcell.running.submissions import GROUP_NAME, submit_groups_of
 if TYPE_CHECKING:
     from meltcell.running.screen import Screen
 
-# These two tell a job on a cluster what the run that submitted it knew.
-SNAPSHOT_VARIABLE, PACKED_VARIABLE = "MELTCELL_CAMPAIGN", "MELTCELL_PACKED"
+# Tells a job on a cluster that the run which submitted it packs phases together.
+PACKED_VARIABLE = "MELTCELL_PACKED"
 
 
 @dataclass
@@ -68,19 +68,21 @@ def is_packed() -> bool:
 
 class _Run:
     def __init__(self, workflow: Any, config: dict[str, Any], module: str | None) -> None:
-        self.workflow, self.variable = workflow, "_".join(filter(None, [SNAPSHOT_VARIABLE, module]))
+        self.workflow, self.module = workflow, module
+        self.variable = driver.snapshot_variable(module if config else None)
         self.files = INVOCATION.configfiles or workflow.config_settings.configfiles
         self.overrides: Mapping[str, Any] | None = workflow.config_settings.config
         if module and workflow.modifier.path_modifier.replace_prefix("results") != "results":
             raise InputError(f"module {module}: set `results` in its config, and no prefix")
-        if workflow.remote_exec and self.variable in os.environ:
-            self.campaign = Campaign.load(os.environ[self.variable])
-        elif module and config:
-            self.campaign, self.overrides = campaign_of_module(module, config), None
-        elif INVOCATION.document and not module:
+        if module and config:
+            submitted = workflow.remote_exec and driver.submitted_campaign(module)
+            self.campaign, self.overrides = submitted or campaign_of_module(module, config), None
+        elif INVOCATION.document:
             self.campaign = campaign_of(overridden(INVOCATION.document, self.overrides or {}))
         else:
-            self.campaign = read_campaign(self.files, self.overrides)
+            self.campaign = driver.campaign_for(
+                self.files, self.overrides or {}, workflow.remote_exec
+            )
         if not module:
             config.update(self.campaign.configuration.model_dump())
             workflow.configfiles += INVOCATION.configfiles
@@ -101,6 +103,7 @@ class _Run:
         conda = any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
         function = job_function(campaign, conda, cluster=submits or workflow.remote_exec)
         prefix = f"{shell._get_process_prefix()}\n{function}"
+        prefix += "" if self.module else " meltcell_setup;"  # for rules that a user adds
         shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
 
         workflow._onstart = _then(workflow._onstart, self._start)

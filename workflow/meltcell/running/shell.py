@@ -20,9 +20,9 @@ BATCH_PREFIXES = (
 
 
 def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
-    """Defines `meltcell_job`, which sets $python and $scripts and leaves other rules alone.
+    """Defines `meltcell_setup`, which sets $python and $scripts, and `meltcell_job` around it.
 
-    As rule parameters, these would rerun every job when the checkout moves.
+    As rule parameters, these two would rerun every job when the checkout moves.
     """
     python = "python" if conda else sys.executable
     jobs = campaign.configuration.jobs
@@ -36,16 +36,17 @@ def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
         "export HDF5_USE_FILE_LOCKING=FALSE",
         f"export {MESH_MINUTES_VARIABLE}={resources.mesh_minutes(forecasts, jobs, cluster):g}",
     ]
+    own = ["meltcell_setup"]
     if not cluster:
         wants_slurm = os.path.basename(shlex.split(jobs.launcher)[0]) == "srun"
         prefixes = LAUNCHER_PREFIXES + (() if wants_slurm else BATCH_PREFIXES)
-        commands.append("unset " + " ".join(f"${{!{prefix}@}}" for prefix in prefixes))
+        own.append("unset " + " ".join(f"${{!{prefix}@}}" for prefix in prefixes))
     if conda or not INSTALLED:
         path = shlex.quote(str(import_path(campaign)))
         commands.append(f'export PYTHONPATH={path}"${{PYTHONPATH:+:$PYTHONPATH}}"')
     if not conda:  # mpiexec lies beside the interpreter
         commands.append(f'export PATH={shlex.quote(os.path.dirname(python))}:"$PATH"')
-    return f"meltcell_job() {{ {'; '.join(commands)}; }};"
+    return f"meltcell_setup() {{ {'; '.join(commands)}; }}; meltcell_job() {{ {'; '.join(own)}; }};"
 
 
 def reach_python_by_path() -> None:
