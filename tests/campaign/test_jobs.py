@@ -115,3 +115,12 @@ def test_a_mesh_job_outlasts_its_own_time_limit():
         assert request("mesh", LARGE, jobs).minutes > mesh_minutes([LARGE], jobs, cluster=True)
         group = sum(request(stage, SMALL, jobs).minutes for stage in ("mesh", "solve", "average"))
         assert group > mesh_minutes([SMALL], jobs, cluster=True)
+
+
+def test_the_drivers_shell_prefix_sets_up_a_users_own_command(load):
+    from meltcell.campaign.driver import launch_command, shell_prefix
+
+    campaign = load("geometries: [{family: tubes, porosity: 0.1}]")
+    command = f'{shell_prefix(campaign, False)} echo "$python" $OMP_NUM_THREADS'
+    assert subprocess.check_output(["bash", "-c", command], text=True) == f"{sys.executable} 1\n"
+    assert launch_command(campaign, 2, False) == "mpiexec -n 2"

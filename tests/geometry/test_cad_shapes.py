@@ -121,8 +121,8 @@ def test_a_penny_is_as_soft_as_a_thin_crack_and_alike_in_its_plane(tmp_path):
 
 
 def test_a_needle_keeps_its_tips(drawn):
-    solid = meshed(drawn(lambda occ: ellipsoid(occ, MIDDLE, (0.3, 0.05, 0.05))), "solid")
-    assert 1 - solid.volumes().sum() == pytest.approx(ellipsoid_volume(0.3, 0.05, 0.05), rel=1e-4)
+    solid = meshed(drawn(lambda occ: ellipsoid(occ, MIDDLE, (0.3, 0.03, 0.03))), "solid")
+    assert 1 - solid.volumes().sum() == pytest.approx(ellipsoid_volume(0.3, 0.03, 0.03), rel=1e-4)
 
 
 def test_spheres_in_point_contact_are_the_simple_cubic_pack(tmp_path):

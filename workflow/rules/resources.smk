@@ -3,7 +3,7 @@
 import gc
 
 from meltcell.campaign import resources as sizing
-from meltcell.running import shell as launching
+from meltcell.campaign import shell as launching
 from meltcell.running.submissions import GROUP_NAME
 
 # Snakemake's cost for a job grows with each resource that it has, so those that only a cluster

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from meltcell.campaign.errors import Complaints, unknown
+from meltcell.campaign.limits import MAX_CELLS as MAX_CELLS
 from meltcell.campaign.settings import Method, SolveSettings
 
 # Snakemake reads braces and angle brackets in a path as placeholders, and passes the rest to

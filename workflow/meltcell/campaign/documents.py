@@ -16,6 +16,7 @@ from meltcell.campaign.yaml_size import LOADER, check_size
 
 Key = tuple[str | int, ...]
 COMMAND_LINE = "--config"
+MOST_VALUES = limits.CONFIGURATION_VALUES
 
 
 @dataclass

@@ -19,6 +19,15 @@ from meltcell.campaign.job import ERROR_PREFIX, REFUSED
 from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
 from meltcell.campaign.progress import failures, reason, stale_final_stages, stale_stages
 from meltcell.campaign.resources import mesh_minutes
+
+# Only import_path is used here; programs may import the others from this module.
+from meltcell.campaign.shell import (  # noqa: F401
+    ONE_THREAD,
+    import_path,
+    launch_command,
+    reach_python_by_path,
+    shell_prefix,
+)
 from meltcell.geometry.family import WARNING
 
 SNAPSHOT_VARIABLE = "MELTCELL_CAMPAIGN"
@@ -79,11 +88,6 @@ def claim(campaign: Campaign) -> None:
         link.parent.mkdir(exist_ok=True)
         link.unlink(missing_ok=True)
         link.symlink_to(PACKAGE)
-
-
-def import_path(campaign: Campaign) -> Path:
-    """Holds this package and no other library, which could shadow a conda environment's."""
-    return campaign.snapshot.absolute().with_name("python") if INSTALLED else PACKAGE.parent
 
 
 def success_message(campaign: Campaign) -> str:

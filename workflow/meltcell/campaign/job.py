@@ -12,6 +12,8 @@ from types import TracebackType
 
 # Starts the line of a log that says why the job failed.
 ERROR_PREFIX = "meltcell error: "
+# How MPI launchers tell a rank where to find them.
+LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
 REFUSED = "SLURM refused the job"
 # The time limit of a mesh job. As an argument, changing it would rerun every mesh.
 MESH_MINUTES_VARIABLE = "MELTCELL_MESH_MINUTES"

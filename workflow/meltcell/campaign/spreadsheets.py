@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from meltcell.campaign import limits
 from meltcell.campaign.errors import InputError
+from meltcell.campaign.text import BYTE_ORDER_MARKS as BYTE_ORDER_MARKS
 from meltcell.campaign.text import decode, read_at_most
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells: text or numbers

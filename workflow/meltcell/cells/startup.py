@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-# How launchers tell a rank where to find them.
-LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
+from meltcell.campaign.job import LAUNCHER_PREFIXES
+
 _LAUNCHERS = ("hydra_pmi_proxy", "slurmstepd", "prted", "prterun", "orted", "mpirun", "mpiexec")
 
 

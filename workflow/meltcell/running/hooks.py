@@ -20,9 +20,9 @@ from meltcell.campaign import driver
 from meltcell.campaign.campaign import Campaign, campaign_of, campaign_of_module
 from meltcell.campaign.documents import Document, overridden
 from meltcell.campaign.errors import InputError
+from meltcell.campaign.shell import shell_prefix
 from meltcell.running import slurm
 from meltcell.running.jobs import is_of
-from meltcell.running.shell import job_function
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
 
 if TYPE_CHECKING:
@@ -101,9 +101,8 @@ class _Run:
             INVOCATION.screen.take_over()
         submit_groups_of(campaign)
         conda = any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
-        function = job_function(campaign, conda, cluster=submits or workflow.remote_exec)
-        prefix = f"{shell._get_process_prefix()}\n{function}"
-        prefix += "" if self.module else " meltcell_setup;"  # for rules that a user adds
+        ours = shell_prefix(campaign, conda, submits or workflow.remote_exec, bool(self.module))
+        prefix = f"{shell._get_process_prefix()}\n{ours}"
         shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
 
         workflow._onstart = _then(workflow._onstart, self._start)

@@ -3,13 +3,12 @@
 import os
 import shlex
 import sys
+from pathlib import Path
 
 from meltcell.campaign import resources
 from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.driver import import_path
-from meltcell.campaign.job import MESH_MINUTES_VARIABLE
-from meltcell.campaign.layout import INSTALLED, SCRIPTS
-from meltcell.cells.startup import LAUNCHER_PREFIXES
+from meltcell.campaign.job import LAUNCHER_PREFIXES, MESH_MINUTES_VARIABLE
+from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GOTO_NUM_THREADS")
 # Where mpiexec sees these it asks the batch system to start its ranks, one solve at a time.
@@ -19,10 +18,12 @@ BATCH_PREFIXES = (
 )
 
 
-def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
-    """Defines `meltcell_setup`, which sets $python and $scripts, and `meltcell_job` around it.
+def shell_prefix(
+    campaign: Campaign, conda: bool, cluster: bool = False, module: bool = False
+) -> str:
+    """Sets $python and $scripts. As rule parameters, moving the checkout would rerun every job.
 
-    As rule parameters, these two would rerun every job when the checkout moves.
+    Our rules start with `meltcell_job`. In a module, other rules are left as they are.
     """
     python = "python" if conda else sys.executable
     jobs = campaign.configuration.jobs
@@ -36,7 +37,7 @@ def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
         "export HDF5_USE_FILE_LOCKING=FALSE",
         f"export {MESH_MINUTES_VARIABLE}={resources.mesh_minutes(forecasts, jobs, cluster):g}",
     ]
-    own = ["meltcell_setup"]
+    own = ["true"]  # a function needs a body
     if not cluster:
         wants_slurm = os.path.basename(shlex.split(jobs.launcher)[0]) == "srun"
         prefixes = LAUNCHER_PREFIXES + (() if wants_slurm else BATCH_PREFIXES)
@@ -46,7 +47,13 @@ def job_function(campaign: Campaign, conda: bool, cluster: bool) -> str:
         commands.append(f'export PYTHONPATH={path}"${{PYTHONPATH:+:$PYTHONPATH}}"')
     if not conda:  # mpiexec lies beside the interpreter
         commands.append(f'export PATH={shlex.quote(os.path.dirname(python))}:"$PATH"')
-    return f"meltcell_setup() {{ {'; '.join(commands)}; }}; meltcell_job() {{ {'; '.join(own)}; }};"
+    everywhere, ours = ([], commands + own) if module else (commands, own)
+    return "; ".join([*everywhere, f"meltcell_job() {{ {'; '.join(ours)}; }};"])
+
+
+def import_path(campaign: Campaign) -> Path:
+    """Holds this package and no other library, which could shadow a conda environment's."""
+    return campaign.snapshot.absolute().with_name("python") if INSTALLED else PACKAGE.parent
 
 
 def reach_python_by_path() -> None:
