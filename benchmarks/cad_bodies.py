@@ -13,8 +13,8 @@ from typing import Any
 
 from harness import ROOT, cell
 
-from meltcell.campaign.settings import MeshSettings
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
 
 sys.path.insert(0, str(ROOT / "tests"))
 from geometry.bodies import FCC, annulus, ellipsoid, revolved_spheroid, spheres, wavy_film

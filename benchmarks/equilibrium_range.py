@@ -15,14 +15,14 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import make_geometry
 from meltcell.geometry.equilibrium import branch
-from meltcell.geometry.equilibrium.layout import NETWORK
 from meltcell.geometry.equilibrium.minimiser import minimise
+from meltcell.geometry.equilibrium.patchwork import NETWORK
 from meltcell.geometry.family import PHASES, Geometry, GeometryError
 from meltcell.meshing.mesh import MeshError
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
 
 GRID = product((0.002, 0.015, 0.1), (20, 35, 50, 57, 59, 60, 60.5, 63, 70.5, 90, 120))
 STRIP = [
@@ -69,8 +69,8 @@ def examine(cell: Geometry, meshed: bool) -> dict[str, float]:
     found = {name: getattr(minimum.measures, name) for name in ("curvature_spread", "angle_error")}
     for phase in PHASES if meshed else ():
         mesh = mesh_phase(cell, phase, MeshSettings())
-        found |= {f"{phase}_elements": len(mesh), "shape_error": mesh.info["shape_error"]}
-        found["angle_error"] = mesh.info["shape"]["angle_error"]
+        found |= {f"{phase}_elements": len(mesh), "shape_error": mesh.info.shape_error}
+        found["angle_error"] = mesh.info.shape["angle_error"]
         if phase == "solid":
             found["porosity_error"] = abs((1 - 8 * mesh.volumes().sum()) / cell["porosity"] - 1)
     return found

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meltcell.geometry.equilibrium.layout import Floats
 from meltcell.geometry.equilibrium.minimiser import minimise
+from meltcell.geometry.equilibrium.patchwork import Floats
 
 CASES = [(0.03, 40.0), (0.08, 80.0)]  # porosity, dihedral angle
 ALLOWED = 1e-3

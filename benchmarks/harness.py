@@ -1,4 +1,4 @@
-"""What the benchmarks share: one phase from mesh to averages, and seeded samples of cells."""
+"""What the benchmarks share: one physics from mesh to averages, and seeded samples of cells."""
 
 import csv
 import math
@@ -14,13 +14,16 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from mpi4py import MPI
 
-from meltcell.campaign.settings import MeshSettings, Method, SolveSettings
-from meltcell.cells.averages import average
-from meltcell.cells.solve import solve_phase
+from meltcell.fem.settings import SolveSettings
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import Geometry, Phase
 from meltcell.geometry.grains import LATTICES
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings, Method
+from meltcell.physics.core.averaging import average
+from meltcell.physics.core.declaration import Physics
+from meltcell.physics.core.format_1 import physics_of
+from meltcell.physics.core.solving import solve_physics
 
 ROOT = Path(__file__).parents[1]
 AVERAGES = {
@@ -35,17 +38,21 @@ def cell(family: str, **values: Any) -> Geometry:
 
 def compute(
     geometry: Geometry,
-    phase: Phase,
+    physics: Physics | Phase,
     tolerance: float,
     method: Method = "curved",
     mesh_size: float | None = None,
 ) -> dict[str, Any]:
-    """The average job's result, with the processor time from shape to averages as `seconds`."""
+    """The average job's result, with the processor time from shape to averages as `seconds`.
+
+    The melt stands for its permeability, and the solid for its viscosity.
+    """
+    physics = physics if isinstance(physics, Physics) else physics_of(physics)
     started = time.process_time()
-    mesh = mesh_phase(geometry, phase, MeshSettings(tolerance, method, mesh_size))
-    fields = solve_phase(mesh, SolveSettings(tolerance, method), MPI.COMM_SELF)
+    mesh = mesh_phase(geometry, physics.region, MeshSettings(tolerance, method, mesh_size))
+    fields = solve_physics(physics, mesh, SolveSettings(tolerance, method), MPI.COMM_SELF)
     assert fields is not None
-    return average(fields) | {"seconds": time.process_time() - started}
+    return average(fields).to_json() | {"seconds": time.process_time() - started}
 
 
 def truth(geometry: Geometry, phase: Phase, tolerance: float) -> dict[str, Any]:

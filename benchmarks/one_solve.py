@@ -9,10 +9,12 @@ from itertools import islice
 from harness import cell
 from mpi4py import MPI
 
-from meltcell.campaign.settings import MeshSettings, SolveSettings
-from meltcell.cells.ladder import Effort, climb
-from meltcell.cells.problems import problems_of
+from meltcell.fem.adaptive.degrees import Effort, rising_degrees
+from meltcell.fem.settings import SolveSettings
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
+from meltcell.physics import make_physics
+from meltcell.physics.core.solving import problems_on
 
 comm, effort = MPI.COMM_WORLD, Effort()
 settings = MeshSettings(mesh_size=float(sys.argv[1]))
@@ -20,8 +22,9 @@ mesh = mesh_phase(cell("spheres", sphere_radius=0.2), "solid", settings)
 comm.barrier()
 started = time.perf_counter()
 # So tight a tolerance makes every degree iterate, even on the finest mesh.
-for rung in islice(climb(mesh, problems_of("solid", True), SolveSettings(1e-7), comm, effort), 3):
-    unknowns = rung.unknowns
+task = problems_on(mesh, make_physics("viscosity"))
+for found in islice(rising_degrees(mesh, task, SolveSettings(1e-7), comm, effort), 3):
+    unknowns = found.unknowns
 cost = {
     "unknowns": unknowns,
     "iterations": effort.iterations,

@@ -14,10 +14,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from meltcell.campaign.campaign import read_campaign
+from meltcell.campaign.jobs.campaign import read_campaign
+from meltcell.campaign.jobs.plan import estimate, total
+from meltcell.campaign.jobs.progress import averages
 from meltcell.campaign.layout import ROOT
-from meltcell.campaign.plan import estimate, total
-from meltcell.campaign.progress import averages
 
 
 def snakemake(*arguments: str) -> tuple[float, float]:
@@ -44,8 +44,8 @@ def plan_against_run(results: Path, file: Path) -> None:
     campaign = read_campaign([file], {"results": str(results)})
     planned = total([estimate(campaign, name) for name in campaign.cells])
     wall, processor = snakemake("--configfile", str(file), "--config", f"results={results}")
-    costs = [averages(task)["cost"] for task in campaign.all_tasks]
-    memory = max(cost["peak_memory_mb"] for cost in costs)
+    costs = [averages(task).cost for task in campaign.all_tasks]
+    memory = max(cost.peak_memory_mb for cost in costs)
     disk = sum(path.stat().st_size for path in results.rglob("*")) / 1e6
 
     print(f"{len(campaign.cells)} cells in {wall:.0f} s\n                 plan     run  plan/run")

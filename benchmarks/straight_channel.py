@@ -12,11 +12,12 @@ from mpi4py import MPI  # isort: skip
 
 import numpy as np
 
-from meltcell.campaign.settings import MeshSettings, SolveSettings
-from meltcell.cells.averages import average
-from meltcell.cells.solve import solve_phase
+from meltcell.fem.adaptive.loop import solve_phase
+from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.equilibrium import CHANNEL_LENGTH, Equilibrium
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
+from meltcell.physics.core.averages import average
 
 # Flux over area squared in a straight channel, from a plane Poisson problem solved with NGSolve.
 CONDUCTANCE = {20: 0.022083, 40: 0.025435}

@@ -12,11 +12,13 @@ import gmsh
 import numpy as np
 
 import meltcell
-from meltcell.campaign.settings import MeshSettings, SolveSettings
-from meltcell.cells.averages import average
-from meltcell.cells.fields import Fields
+from meltcell.fem.settings import SolveSettings
 from meltcell.geometry import make_geometry
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
+from meltcell.physics.core import format_1
+from meltcell.physics.core.averaging import average
+from meltcell.physics.core.fields import Fields
 
 WORKFLOW = Path(meltcell.__file__).parents[1]
 
@@ -25,17 +27,24 @@ def cell(family, **values):
     return make_geometry(family, values)
 
 
-def fields_on(mesh, tolerance=1e-3, **settings):
+def physics_of(what):
+    """A physics itself, or the one of the first release that is solved on a phase."""
+    return format_1.physics_of(what) if isinstance(what, str) else what
+
+
+def fields_on(mesh, tolerance=1e-3, physics=None, **settings):
     from mpi4py import MPI
 
-    from meltcell.cells.solve import solve_phase
+    from meltcell.physics.core.solving import solve_physics
 
-    return solve_phase(mesh, SolveSettings(tolerance, **settings), MPI.COMM_SELF)
+    physics = physics_of(physics or mesh.phase)
+    return solve_physics(physics, mesh, SolveSettings(tolerance, **settings), MPI.COMM_SELF)
 
 
-def solved(geometry, phase, tolerance=1e-3, whole_cell=False, **settings):
-    mesh = mesh_phase(geometry, phase, MeshSettings(tolerance, whole_cell=whole_cell))
-    return average(fields_on(mesh, tolerance, **settings))
+def solved(geometry, physics, tolerance=1e-3, whole_cell=False, **settings):
+    physics = physics_of(physics)
+    mesh = mesh_phase(geometry, physics.region, MeshSettings(tolerance, whole_cell=whole_cell))
+    return average(fields_on(mesh, tolerance, physics, **settings))
 
 
 def launch(ranks, script, *arguments):
@@ -47,21 +56,23 @@ def launch(ranks, script, *arguments):
     return subprocess.check_output(command, env=environment, timeout=300)
 
 
-def on_ranks(mesh, ranks, folder):
+def on_ranks(mesh, ranks, folder, physics=None):
     """The averages of the real solve job, at tolerance 1e-2."""
     mesh.save(folder / "mesh")
-    files = [json.dumps({"tolerance": 1e-2}), folder / "mesh", folder / "fields"]
+    physics = physics_of(physics or mesh.phase)
+    settings = {"tolerance": 1e-2, "physics": [physics.name, physics.material]}
+    files = [json.dumps(settings), folder / "mesh", folder / "fields"]
     launch(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
     return average(Fields.load(folder / "fields"))
 
 
 def within_bars(one, other, name, turn=None):
     """Whether two results differ by no more than their error bars, after turning the first."""
-    value, error = np.array(one["values"][name]), np.array(one["errors"][name])
+    value, error = np.array(one.values[name]), np.array(one.errors[name])
     if turn is not None:
         value, error = turn @ value @ turn.T, abs(turn) @ error @ abs(turn).T
-    gap = np.abs(value - other["values"][name])
-    return (gap <= error + other["errors"][name] + 1e-12 * np.abs(value).max()).all()
+    gap = np.abs(value - other.values[name])
+    return (gap <= error + other.errors[name] + 1e-12 * np.abs(value).max()).all()
 
 
 def reference_cells():

@@ -2,8 +2,8 @@ import textwrap
 
 import pytest
 
-from meltcell.campaign.campaign import read_campaign
-from meltcell.campaign.errors import InputError
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs.campaign import read_campaign
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import jsonschema
 import pytest
 import yaml
 
-from meltcell.campaign.campaign import read_campaign
-from meltcell.campaign.errors import InputError
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.inputs.key_reference import SCHEMA, generated_files
+from meltcell.campaign.jobs.campaign import read_campaign
 from meltcell.campaign.layout import ROOT
-from meltcell.campaign.manual import SCHEMA, generated_files
 
 TUBE = "geometries: [{family: tubes, tube_radius: 0.1}]\n"
 
@@ -105,7 +105,7 @@ def test_the_users_own_figures_are_never_replaced(complaint):
 
 def test_schema_and_manual_follow_the_model():
     for path, text in generated_files().items():
-        assert path.read_text() == text, "run python -m meltcell.campaign.manual"
+        assert path.read_text() == text, "run python -m meltcell.campaign.inputs.key_reference"
 
 
 def test_the_schema_checks_ranges(load):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from meltcell.campaign.errors import InputError
+from meltcell.campaign.inputs.errors import InputError
 
 reuse_folder = settings(
     max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture]

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.configuration import Jobs
-from meltcell.campaign.errors import InputError
-from meltcell.campaign.forecast import Forecast
-from meltcell.campaign.job import atomic
+from meltcell.campaign.inputs.configuration import Jobs
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.forecast import Forecast
+from meltcell.campaign.jobs.resources import Chain, mesh_minutes, pack, request
+from meltcell.campaign.jobs.sources import closure
 from meltcell.campaign.layout import PACKAGE, SCRIPTS
-from meltcell.campaign.resources import Chain, mesh_minutes, pack, request
-from meltcell.campaign.sources import closure
+from meltcell.support.job import atomic
 
 SMALL = Forecast(20_000, 1.0, 2.0, 80.0, 1.0, 1.0)
 LARGE = replace(SMALL, unknowns=1_200_000, solve_seconds=2000.0, solve_memory_mb=5000.0)
@@ -48,17 +48,19 @@ def test_a_stage_depends_on_every_module_that_python_loads_for_it(script):
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    modules = {file for file in loaded.stdout.splitlines() if file != str(PACKAGE / "__init__.py")}
+    front_door = {str(PACKAGE / "__init__.py"), str(PACKAGE / "released" / "__init__.py")}
+    modules = set(loaded.stdout.splitlines()) - front_door
     assert modules
     assert modules <= {str(path) for path in closure(script)}
 
 
 @pytest.mark.parametrize("stage", ["mesh", "solve", "average"])
-def test_no_analysis_or_family_code_belongs_to_a_cells_stage(stage):
+def test_no_report_family_or_physics_code_belongs_to_a_cells_stage(stage):
     files = {
         path.relative_to(PACKAGE.parent).as_posix() for path in closure(SCRIPTS / f"{stage}.py")
     }
-    assert not any("analysis" in file or "tubes" in file or "equilibrium" in file for file in files)
+    for word in ("dataset", "report", "campaign", "tubes", "equilibrium", "viscosity", "laws"):
+        assert not any(word in file for file in files)
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):

@@ -6,10 +6,10 @@ import zipfile
 import openpyxl
 import pytest
 
-from meltcell.campaign import limits, tables
-from meltcell.campaign.documents import read_documents
-from meltcell.campaign.errors import InputError
-from meltcell.campaign.tables import read_table
+from meltcell.campaign.inputs import limits, tables
+from meltcell.campaign.inputs.documents import read_documents
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.inputs.tables import read_table
 
 COLUMNS = ["family", "tube_radius"]
 HEADER, ROW = "family,tube_radius\n", "tubes,0.1\n"

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import GeometryError
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
 from solving import cell, write_body
 
 
@@ -75,4 +75,4 @@ def test_faces_cut_into_different_edges_still_pair(tmp_path):
         occ.rotate([(3, occ.addCylinder(0.5, 0.5, 0.5, 0.5, 0, 0, 0.2))], 0, 0.5, 0.5, 1, 0, 0, 2)
 
     mesh = meshed(write_body(tmp_path / "body.step", draw))
-    assert mesh.info["directions"] == [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
+    assert mesh.info.directions == [[1, 0, 0], [0, 0, 0], [0, 0, 0]]

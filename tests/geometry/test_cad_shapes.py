@@ -15,7 +15,6 @@ from geometry.bodies import (
     revolved_spheroid,
     spheres,
 )
-from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import GeometryError
 from meltcell.geometry.bodies.volume import volume_of
 from meltcell.geometry.family import warnings_in
@@ -24,6 +23,7 @@ from meltcell.meshing.deadline import Deadline
 from meltcell.meshing.mesh import MeshError
 from meltcell.meshing.mesher import gmsh_model, mesh_phase
 from meltcell.meshing.reference import FACETS, VERTICES
+from meltcell.meshing.settings import MeshSettings
 from meltcell.meshing.untangling import jacobian_ratios
 from solving import cell, write_body
 
@@ -65,15 +65,15 @@ def test_a_pocket_has_its_true_extent_and_costs_no_melt_mesh(
 ):
     melt = meshed(drawn(lambda occ: ellipsoid(occ, centre, radii, turn=turn)), "melt")
     # The kernel's own measure is 4e-4 off at best.
-    assert melt.info["porosity"] == pytest.approx(ellipsoid_volume(*radii), rel=2e-4)
-    assert len(melt) == np.trace(melt.info["directions"]) == 0
-    assert len(melt.info["notes"]) == 2 + sticks_out
+    assert melt.info.porosity == pytest.approx(ellipsoid_volume(*radii), rel=2e-4)
+    assert len(melt) == np.trace(melt.info.directions) == 0
+    assert len(melt.info.notes) == 2 + sticks_out
 
 
 @pytest.mark.usefixtures("without_gmshs_mesher")
 def test_a_revolved_spline_has_its_true_volume(drawn):
     melt = meshed(drawn(lambda occ: revolved_spheroid(occ, 0.3, 0.015)), "melt")
-    assert melt.info["porosity"] == pytest.approx(ellipsoid_volume(0.3, 0.3, 0.015), rel=1e-3)
+    assert melt.info.porosity == pytest.approx(ellipsoid_volume(0.3, 0.3, 0.015), rel=1e-3)
 
 
 def test_a_pocket_beside_a_tube_is_left_out_of_the_melts_mesh(drawn):
@@ -83,7 +83,7 @@ def test_a_pocket_beside_a_tube_is_left_out_of_the_melts_mesh(drawn):
 
     melt = meshed(drawn(draw), "melt")
     assert melt.volumes().sum() == pytest.approx(math.pi * 0.15**2, rel=1e-5)
-    assert melt.info["loose_volume"] == pytest.approx(ellipsoid_volume(0.2, 0.2, 0.002), rel=1e-4)
+    assert melt.info.loose_volume == pytest.approx(ellipsoid_volume(0.2, 0.2, 0.002), rel=1e-4)
 
 
 @pytest.mark.parametrize("phase", ["melt", "solid"])
@@ -111,7 +111,7 @@ def test_a_penny_is_as_soft_as_a_thin_crack_and_alike_in_its_plane(tmp_path):
     file = write_body(tmp_path / "a.step", lambda occ: ellipsoid(occ, MIDDLE, (0.2, 0.2, 0.02)))
     result = meltcell.compute_cell("cad", file=file, tolerance=0.1)
     porosity = ellipsoid_volume(0.2, 0.2, 0.02)
-    assert result["porosity"] == pytest.approx(porosity, rel=1e-4)
+    assert result.porosity == pytest.approx(porosity, rel=1e-4)
     assert result["permeability"] == 0
     tensor = result["viscosity_tensor"].values
     assert tensor[0, 0] == pytest.approx(tensor[1, 1], rel=1e-5)
@@ -128,7 +128,7 @@ def test_a_needle_keeps_its_tips(drawn):
 def test_spheres_in_point_contact_are_the_simple_cubic_pack(tmp_path):
     file = write_body(tmp_path / "a.step", lambda occ: occ.addSphere(*MIDDLE, 0.5))
     result = meltcell.compute_cell("cad", file=file, phase="solid", tolerance=1e-2)
-    assert result["porosity"] == pytest.approx(1 - math.pi / 6)
+    assert result.porosity == pytest.approx(1 - math.pi / 6)
     assert abs(result["permeability"] - 2.520e-3) < result["permeability_error"] < 2.6e-5
     assert result["bulk_viscosity"] == result["solid_elements"] == 0
 
@@ -201,7 +201,7 @@ def test_a_short_block_warns_and_keeps_its_sheet_of_melt(tmp_path):
     values = {"file": write_body(tmp_path / "a.step", draw), "phase": "solid", "cell_size": 10}
     with pytest.warns(UserWarning, match="measures 8 where cell_size is 10.* sheet of melt"):
         result = meltcell.compute_cell("cad", tolerance=0.1, **values)
-    assert result["porosity"] == pytest.approx(0.2 + ellipsoid_volume(0.2, 0.2, 0.2))
+    assert result.porosity == pytest.approx(0.2 + ellipsoid_volume(0.2, 0.2, 0.2))
     assert result["permeability_tensor"][0, 0] == pytest.approx(0.2**3 / 12, rel=1e-4)
 
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry.spheres import Spheres
 from meltcell.meshing import curving, layers, mesher, straight, untangling
 from meltcell.meshing.mesh import Mesh, MeshError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
+from meltcell.meshing.settings import MeshSettings
 from meltcell.meshing.slenderness import slenderness
 from solving import cell
 

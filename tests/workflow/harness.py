@@ -115,6 +115,6 @@ def finish(process, fails=False):
 def jobs_in(output):
     found = set()
     for rule, body in re.findall(r"^ *(?:local)?rule (\w+):\n((?: +\w+: .*\n)+)", output, re.M):
-        wildcards = re.search(r"wildcards: cell=(\S+), phase=(\w+)", body)
+        wildcards = re.search(r"wildcards: cell=(\S+), phase=([^\s,]+)", body)
         found.add((rule, *wildcards.groups()) if wildcards else rule)
     return found - {"all"}

@@ -38,9 +38,9 @@ def test_a_dry_run_loads_no_numerical_stack_and_writes_no_results(fresh):
     # Snakemake's SLURM plugin imports pandas by itself, so ours is watched for separately.
     fresh.append("Snakefile", "\nimport sys\nprint('loaded:', *sys.modules)\n")
     loaded = re.search("loaded: (.*)", fresh.snakemake("--dry-run", "--quiet"))[1].split()
-    assert "meltcell.campaign.campaign" in loaded
+    assert "meltcell.campaign.jobs.campaign" in loaded
     assert not {"gmsh", "mpi4py", "dolfinx", "petsc4py", "matplotlib", "scipy"} & set(loaded)
-    code = "import sys, meltcell.campaign.driver as d; d.read_campaign(); print(*sys.modules)"
+    code = "import sys, meltcell.campaign.jobs.driver as d; d.read_campaign(); print(*sys.modules)"
     assert "pandas" not in fresh.run(fresh.python, "-c", code).split()
     assert not (fresh.folder / "results").exists()
 

@@ -47,7 +47,7 @@ def assert_same_cell(row, expected):
 
 def test_the_same_command_resumes_after_a_kill_in_each_stage(first_run, fresh, tmp_path):
     fresh.configure(ONE_CELL)
-    fresh.edit("workflow/meltcell/campaign/job.py", "        yield partial\n", PAUSE)
+    fresh.edit("workflow/meltcell/support/job.py", "        yield partial\n", PAUSE)
     (fresh.folder / "__main__.paused").touch()  # Snakemake's own write
     compiler = tmp_path / "cc"  # CC cannot hold a space
     compiler.write_text(COMPILER)

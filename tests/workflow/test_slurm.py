@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pytest
 
-from meltcell.campaign.campaign import read_campaign
+from meltcell.campaign.jobs.campaign import read_campaign
 from workflow import slurm_cluster
 from workflow.harness import FINAL, GRAINS, ONE_SPHERE, SPHERE, finish, jobs
 

@@ -91,12 +91,17 @@ def test_solver_settings_keep_the_meshes(finished):
     ("file", "expected"),
     [
         ("meshing/mesher.py", every_cell("mesh", "solve", "average") | FINAL),
-        ("cells/stokes.py", every_cell("solve", "average") | FINAL),
-        ("cells/averages.py", every_cell("average") | FINAL),
+        ("fem/linear/mixed.py", every_cell("solve", "average") | FINAL),
+        ("physics/core/averaging.py", every_cell("average") | FINAL),
         ("geometry/spheres.py", jobs(SPHERE, "solid") | FINAL),
-        ("analysis/fits.py", {"fit", "report"}),
-        ("analysis/figures/__init__.py", {"report"}),
-        ("analysis/report.html", {"report"}),
+        (
+            "physics/permeability.py",
+            (jobs(TUBES, "melt") | jobs(GRAINS, "melt")) & every_cell("solve", "average") | FINAL,
+        ),
+        ("physics/laws.py", FINAL),
+        ("dataset/fits.py", {"fit", "report"}),
+        ("report/figures/__init__.py", {"report"}),
+        ("report/report.html", {"report"}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,13 +1,18 @@
-"""Effective properties of partially molten rock from periodic Stokes cell problems."""
+"""Effective properties of partially molten rock, from cell problems on a periodic cell."""
 
+import sys
 from importlib import import_module
+
+from meltcell.released import ReleasedModules
 
 # Every job imports this package, so even `typing` is left to the type checker.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from meltcell.analysis.closures import Closure, ClosureWarning, load_closure
-    from meltcell.analysis.dataset import ResultsError, open_results
-    from meltcell.analysis.single import compute_cell
+    from meltcell.closures.branches import ClosureWarning
+    from meltcell.closures.closure import Closure, load_closure
+    from meltcell.dataset.errors import ResultsError
+    from meltcell.dataset.files import open_results
+    from meltcell.dataset.one_cell import compute_cell
 
 __all__ = [
     "Closure",
@@ -18,19 +23,21 @@ __all__ = [
     "open_results",
 ]
 _MODULES = {
-    "Closure": "closures",
-    "ClosureWarning": "closures",
-    "ResultsError": "dataset",
-    "compute_cell": "single",
-    "load_closure": "closures",
-    "open_results": "dataset",
+    "Closure": "closures.closure",
+    "ClosureWarning": "closures.branches",
+    "ResultsError": "dataset.errors",
+    "compute_cell": "dataset.one_cell",
+    "load_closure": "closures.closure",
+    "open_results": "dataset.files",
 }
+
+sys.meta_path.append(ReleasedModules())
 
 
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.analysis.{_MODULES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import yaml
 
-from meltcell.analysis.commands import add_commands
-from meltcell.campaign import driver, progress
-from meltcell.campaign.campaign import FINAL_STAGES, Campaign, read_campaign
-from meltcell.campaign.errors import InputError
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs import driver, progress
+from meltcell.campaign.jobs.campaign import FINAL_STAGES, Campaign, read_campaign
+from meltcell.campaign.jobs.earlier import KEEP, has_result_of_unknown_origin
+from meltcell.campaign.jobs.plan import describe
 from meltcell.campaign.layout import SCRIPTS
-from meltcell.campaign.plan import describe
 from meltcell.campaign.scaffold import create_campaign_folder
+from meltcell.closures.commands import add_commands
 from meltcell.running.command import run
 
 
@@ -60,7 +61,9 @@ def _parser() -> argparse.ArgumentParser:
     command.set_defaults(func=_init)
 
     command = commands.add_parser(
-        "plan", parents=[campaign], help="list the cells, what is stale, and the estimated cost"
+        "plan",
+        parents=[campaign],
+        help="list the cells, what is stale and why, and the estimated cost",
     )
     command.add_argument("--summary", action="store_true", help="print the totals only")
     command.set_defaults(func=_plan)
@@ -114,7 +117,8 @@ def _plan(arguments: argparse.Namespace) -> None:
 def _gather(arguments: argparse.Namespace) -> int:
     campaign = _campaign(arguments)
     unfinished = list(progress.failures(campaign))
-    if all(map(progress.stale_stages, campaign.all_tasks)):
+    _protect_dataset(campaign)
+    if unfinished and all(map(progress.stale_stages, campaign.all_tasks)):
         raise InputError(f"no cell in {campaign.results} is finished")
     if unfinished and not arguments.partial:
         count = len({failure["name"] for failure in unfinished})
@@ -138,6 +142,23 @@ def _gather(arguments: argparse.Namespace) -> int:
         print(f"Unfinished: {failure['name']}, {failure['stage']}, {failure['reason']}")
     print(f"\n{(campaign.results / 'summary.txt').read_text()}\n{driver.locations(campaign)}")
     return 0
+
+
+def _protect_dataset(campaign: Campaign) -> None:
+    """Refuse to replace the dataset by one that lacks cells only because the code changed."""
+    if not (dataset := campaign.results / "cells.nc").exists():
+        return
+    if count := len(progress.stale_by_code_alone(campaign)):
+        raise InputError(
+            f"{dataset} would lose {count} cells only because the code changed, so it was left as "
+            f"it is. To gather them too, {KEEP}. To gather without them, move that file away"
+        )
+    stale = filter(progress.stale_stages, campaign.all_tasks)
+    if count := len({task.cell for task in stale if has_result_of_unknown_origin(task)}):
+        raise InputError(
+            f"{dataset} would lose {count} cells that earlier code finished, under settings that "
+            "it did not record, so it was left as it is. To gather without them, move it away"
+        )
 
 
 def _drop_fields(arguments: argparse.Namespace) -> None:

@@ -13,5 +13,8 @@ rule average:
         ENVIRONMENT
     resources:
         **resources_of("average"),
+    params:
+        origin=origin_of,
     shell:
-        'meltcell_job; "$python" "$scripts/average.py" {input:q} {output:q} >{log:q} 2>&1'
+        'meltcell_job; "$python" "$scripts/average.py" {input:q} {output:q} {params.origin:q} '
+        ">{log:q} 2>&1"

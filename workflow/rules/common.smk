@@ -1,10 +1,11 @@
 # Loads the campaign, and tells the rules about their files.
 
+import json
 import sys
 
-from meltcell.campaign.campaign import FILES, LOG
+from meltcell.campaign.jobs.tasks import FILES, LOG
 from meltcell.campaign.layout import CONDA_ENVIRONMENT
-from meltcell.campaign.sources import script_digest
+from meltcell.campaign.jobs.sources import script_digest
 from meltcell.running import hooks
 
 # This also checks the bodies before the first job, and sums up after the last.
@@ -17,9 +18,10 @@ CELL = RESULTS / "cells" / "{cell}"
 ENVIRONMENT = str(CONDA_ENVIRONMENT)
 
 
+# `phase` is the folder of a physics: melt for permeability, solid for viscosity, or else its name.
 wildcard_constraints:
     cell=r"[^/]+",
-    phase="melt|solid",
+    phase=r"[^/]+",
     key="[0-9a-f]{12}",
 
 
@@ -59,12 +61,16 @@ def specification(stage):
     return lambda wildcards: task_of(wildcards).specifications[stage]
 
 
+def origin_of(wildcards):
+    return json.dumps(vars(task_of(wildcards).origin))
+
+
 def fields_output():
     return output_of("solve") if CAMPAIGN.configuration.keep_fields else temp(output_of("solve"))
 
 
 def all_averages(wildcards):
-    return [keyed(task.output("average")) for task in CAMPAIGN.all_tasks]
+    return [keyed(task.output("average")) for task in CAMPAIGN.all_tasks if not task.kept_from]
 
 
 def cell_fields(wildcards):

@@ -1,5 +1,5 @@
 rule mesh:
-    """One phase of one cell, as a checked curved mesh."""
+    """The region of one cell that a physics needs, as a checked curved mesh."""
     output:
         output_of("mesh"),
     log:

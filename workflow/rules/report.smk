@@ -25,7 +25,7 @@ rule report:
 
 
 rule paraview:
-    """On request: one cell's velocities and pressures, for ParaView."""
+    """On request: one cell's fields, for ParaView."""
     input:
         cell_fields,
     output:

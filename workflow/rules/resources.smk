@@ -40,7 +40,7 @@ def resources_of(stage):
 
 
 def serial_group(wildcards):
-    """On a cluster, the three jobs of a one-rank phase are one submission."""
+    """On a cluster, the three jobs of a one-rank task are one submission."""
     return GROUP_NAME if on_cluster() and request("solve", wildcards, 1).ranks == 1 else None
 
 

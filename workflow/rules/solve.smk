@@ -1,5 +1,5 @@
 rule solve:
-    """Every cell problem of that phase, refined until the error estimate meets the tolerance."""
+    """Every cell problem of that physics, refined until the error estimate meets the tolerance."""
     input:
         input_from("mesh"),
     output:

@@ -143,10 +143,20 @@ properties:
     minItems: 1
     title: Geometries
     type: array
+  physics:
+    additionalProperties: true
+    description: 'Turns each physics on or off, and gives its material: `{conductivity: {contrast: 0.01}}`.'
+    title: Physics
+    type: object
   keep_fields:
     default: true
-    description: '`false` deletes each velocity and pressure field once it has been averaged.'
+    description: '`false` deletes each cell''s fields once they have been averaged.'
     title: Keep Fields
+    type: boolean
+  keep_earlier_results:
+    default: false
+    description: '`true` keeps what earlier code finished with the same settings, and records it as such.'
+    title: Keep Earlier Results
     type: boolean
   solver:
     $ref: '#/$defs/Solver'

@@ -1,14 +1,16 @@
-"""average.py FIELDS_FILE AVERAGES_FILE"""
+"""average.py FIELDS_FILE AVERAGES_FILE ORIGIN_JSON"""
 
 import json
 import sys
+from dataclasses import replace
 
-from meltcell.campaign.job import atomic, explain_errors
-from meltcell.cells.averages import average
-from meltcell.cells.fields import Fields
+from meltcell.physics.core.averages import Origin
+from meltcell.physics.core.averaging import average
+from meltcell.physics.core.fields import Fields
+from meltcell.support.job import atomic, explain_errors
 
 explain_errors()
-fields_file, output = sys.argv[1:]
-averages = {"format_version": 1} | average(Fields.load(fields_file))
+fields_file, output, origin = sys.argv[1:]
+averages = replace(average(Fields.load(fields_file)), origin=Origin(**json.loads(origin)))
 with atomic(output) as path:
-    path.write_text(json.dumps(averages, indent=1) + "\n")
+    path.write_text(json.dumps(averages.to_json(), indent=1) + "\n")

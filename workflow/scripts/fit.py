@@ -2,10 +2,11 @@
 
 import sys
 
-from meltcell.analysis.dataset import ResultsError, open_results
-from meltcell.analysis.fits import fit_campaign, summary, write_fits
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.job import atomic, explain_errors, stamping
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.dataset.errors import ResultsError
+from meltcell.dataset.files import open_results
+from meltcell.dataset.fits import fit_campaign, summary, write_fits
+from meltcell.support.job import atomic, explain_errors, stamping
 
 explain_errors(ResultsError)
 results = Campaign.load(*sys.argv[1:3]).results

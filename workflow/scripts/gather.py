@@ -2,11 +2,13 @@
 
 import sys
 
-from meltcell.analysis.dataset import ResultsError, gather, write_csv, write_netcdf
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.errors import InputError
-from meltcell.campaign.job import atomic, explain_errors, stamping
-from meltcell.campaign.progress import failures, records
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.progress import failures, records
+from meltcell.dataset.errors import ResultsError
+from meltcell.dataset.files import write_csv, write_netcdf
+from meltcell.dataset.gathering import gather
+from meltcell.support.job import atomic, explain_errors, stamping
 
 explain_errors(InputError, ResultsError)
 campaign = Campaign.load(*sys.argv[1:3])

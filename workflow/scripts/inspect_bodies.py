@@ -3,11 +3,11 @@
 import json
 import sys
 
-from meltcell.campaign.job import ERROR_PREFIX
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import WARNING, GeometryError
 from meltcell.meshing.deadline import Deadline
 from meltcell.meshing.mesher import gmsh_model
+from meltcell.support.job import ERROR_PREFIX
 
 for line in sys.stdin:
     cell, deadline = json.loads(line), Deadline(float(sys.argv[1]))

@@ -4,13 +4,13 @@ import json
 import os
 import sys
 
-from meltcell.campaign.job import MESH_MINUTES_VARIABLE, atomic, explain_errors, file_digest
-from meltcell.campaign.settings import MeshSettings
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import GeometryError
 from meltcell.meshing.deadline import Deadline
 from meltcell.meshing.mesh import MeshError
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
+from meltcell.support.job import MESH_MINUTES_VARIABLE, atomic, explain_errors, file_digest
 
 explain_errors(GeometryError, MeshError)
 cell, output = json.loads(sys.argv[1]), sys.argv[2]

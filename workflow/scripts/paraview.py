@@ -2,9 +2,9 @@
 
 import sys
 
-from meltcell.analysis.paraview import write_paraview
-from meltcell.campaign.job import atomic, explain_errors
-from meltcell.cells.fields import Fields
+from meltcell.physics.core.fields import Fields
+from meltcell.report.views.paraview import write_paraview
+from meltcell.support.job import atomic, explain_errors
 
 explain_errors()
 with atomic(sys.argv[1]) as folder:

@@ -2,9 +2,9 @@
 
 import sys
 
-from meltcell.analysis.pictures import write_pictures
-from meltcell.campaign.job import atomic, explain_errors
-from meltcell.cells.fields import Fields
+from meltcell.physics.core.fields import Fields
+from meltcell.report.views.pictures import write_pictures
+from meltcell.support.job import atomic, explain_errors
 
 explain_errors()
 with atomic(sys.argv[1]) as folder:

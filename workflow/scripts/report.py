@@ -4,11 +4,12 @@ import sys
 
 import pandas as pd
 
-from meltcell.analysis.dataset import ResultsError, open_results
-from meltcell.analysis.report import write_report
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.job import atomic, explain_errors, stamping
-from meltcell.campaign.progress import meshes_to_picture
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.progress import meshes_to_picture
+from meltcell.dataset.errors import ResultsError
+from meltcell.dataset.files import open_results
+from meltcell.report.page import write_report
+from meltcell.support.job import atomic, explain_errors, stamping
 
 explain_errors(ResultsError)
 campaign = Campaign.load(*sys.argv[1:3])

@@ -6,11 +6,12 @@ from functools import partial
 
 from mpi4py import MPI
 
-from meltcell.campaign.job import atomic, explain_errors
-from meltcell.campaign.settings import SolveSettings
-from meltcell.cells.errors import SolveError
-from meltcell.cells.solve import solve_phase
+from meltcell.fem.errors import SolveError
+from meltcell.fem.settings import SolveSettings
 from meltcell.meshing.mesh import Mesh
+from meltcell.physics import make_physics
+from meltcell.physics.core.solving import solve_physics
+from meltcell.support.job import atomic, explain_errors
 
 comm = MPI.COMM_WORLD
 # The other ranks would wait for a failed one until the job's time is up.
@@ -22,7 +23,9 @@ if comm.size != int(ranks):
         "set jobs.launcher or slurm.launcher to one that suits this MPI library"
     )
 report = partial(print, file=sys.stderr, flush=True)
-fields = solve_phase(Mesh.load(mesh_file), SolveSettings(**json.loads(settings)), comm, report)
+given = json.loads(settings)
+physics = make_physics(*given.pop("physics"))
+fields = solve_physics(physics, Mesh.load(mesh_file), SolveSettings(**given), comm, report)
 if fields is not None:
     with atomic(output) as path:
         fields.save(path)

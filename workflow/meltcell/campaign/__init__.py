@@ -1,1 +1,1 @@
-"""Configuration in, validated list of cells out. Loads no gmsh, MPI or DOLFINx."""
+"""From what users type to the jobs that compute it. Loads no gmsh, MPI or DOLFINx."""

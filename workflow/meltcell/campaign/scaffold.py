@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from meltcell.campaign.errors import InputError
+from meltcell.campaign.inputs.errors import InputError
 from meltcell.campaign.layout import ROOT
 
 SNAKEFILE = '''"""A meltcell campaign. Edit config/config.yaml; the rules come with the package."""

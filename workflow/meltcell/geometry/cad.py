@@ -57,12 +57,19 @@ class Cad(Geometry):
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel
 
-        drawn = self._read(occ)
+        return build_phase(occ, drawn := self._read(occ), phase, self._outline(drawn))
+
+    def build_both(self, occ: Any) -> Shape:
+        from meltcell.geometry.bodies.phases import build_both
+
+        return build_both(occ, drawn := self._read(occ), self._outline(drawn))
+
+    def _outline(self, drawn: "Drawing") -> Shape:
+        """What is known of the shape before its volumes are."""
         volume = drawn.volume
         porosity = volume if self["phase"] == "melt" else 1 - volume
         slack = SPLINE_VOLUME_ERROR * min(volume, 1 - volume)
-        shape = Shape([], porosity, porosity_slack=slack, notes=drawn.notes)
-        return build_phase(occ, drawn, phase, shape)
+        return Shape([], porosity, porosity_slack=slack, notes=drawn.notes)
 
     def inspect(self, occ: Any) -> list[str]:
         return self._read(occ).notes

@@ -1,10 +1,11 @@
-"""Building blocks for shapes in the whole unit cube."""
+"""Building blocks for shapes in a whole periodic cell: the unit cube, or a box of other edges."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from meltcell.geometry.family import Point
+from meltcell.geometry.family import UNIT_CUBE, Point
 
 # OpenCASCADE pads bounding boxes by about 1e-7.
 SLACK = 1e-6
@@ -12,28 +13,44 @@ SLACK = 1e-6
 LOOSEST_BOX = 1e-2
 
 
-def select(occ: Any, bodies: list[int], inside: bool) -> list[int]:
-    """The part of the cube inside, or outside, the union of the bodies."""
-    cube, tools = [(3, occ.addBox(0, 0, 0, 1, 1, 1))], [(3, body) for body in bodies]
+def add_box(occ: Any, edges: Point = UNIT_CUBE) -> int:
+    return occ.addBox(0, 0, 0, *edges)
+
+
+def select(occ: Any, bodies: list[int], inside: bool, edges: Point = UNIT_CUBE) -> list[int]:
+    """The part of the cell inside, or outside, the union of the bodies."""
+    cube, tools = [(3, add_box(occ, edges))], [(3, body) for body in bodies]
     if inside and len(tools) > 1:
         tools = occ.fuse(tools[:1], tools[1:])[0]
     return [tag for _, tag in (occ.intersect if inside else occ.cut)(cube, tools)[0]]
 
 
+def partition(occ: Any, whole: int, part: list[int]) -> tuple[list[int], list[int]]:
+    """The volumes of a part of a body, and those of the rest, which share their common faces."""
+    every, sources = occ.fragment([(3, whole)], [(3, tag) for tag in part])
+    inside = sorted({tag for pieces in sources[1:] for _, tag in pieces})
+    return inside, [tag for dimension, tag in every if dimension == 3 and tag not in inside]
+
+
 def images(
-    occ: Any, body: int, axes: tuple[int, ...] = (0, 1, 2), box: Sequence[float] | None = None
+    occ: Any,
+    body: int,
+    axes: tuple[int, ...] = (0, 1, 2),
+    box: Sequence[float] | None = None,
+    edges: Point = UNIT_CUBE,
 ) -> list[int]:
-    """Replace a body by its periodic images, along those axes, whose box reaches into the cube."""
+    """Replace a body by its periodic images, along those axes, whose box reaches into the cell."""
     box = box or occ.getBoundingBox(3, body)
-    shifts = [
-        [n for n in range(-2, 3) if box[k] + n < 1 - SLACK and box[k + 3] + n > SLACK]
-        if k in axes
-        else [0]
-        for k in range(3)
-    ]
+    shifts = [_shifts_into(edges[k], box[k], box[k + 3]) if k in axes else [0] for k in range(3)]
     copies = [moved_copy(occ, (3, body), (x, y, z))[1] for x, y, z in product(*shifts)]
     occ.remove([(3, body)], recursive=True)
     return copies
+
+
+def _shifts_into(edge: float, low: float, high: float) -> list[float]:
+    """The whole periods that bring some of an interval between 0 and `edge`."""
+    periods = range(math.floor((SLACK - high) / edge) + 1, math.ceil((edge - SLACK - low) / edge))
+    return [edge * count for count in periods]
 
 
 def moved_copy(occ: Any, entity: tuple[int, int], shift: Point) -> tuple[int, int]:
@@ -43,7 +60,7 @@ def moved_copy(occ: Any, entity: tuple[int, int], shift: Point) -> tuple[int, in
 
 
 def faces_at(occ: Any, axis: int, position: float) -> list[int]:
-    """The model's surfaces that lie in one face of the cube."""
+    """The model's surfaces that lie in one face of the cell."""
     return [tag for _, tag in occ.getEntities(2) if _lies_at(occ, tag, axis, position)]
 
 

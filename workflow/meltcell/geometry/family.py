@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Self
 
 Phase = Literal["melt", "solid"]
 PHASES: tuple[Phase, ...] = ("melt", "solid")
+# What a mesh fills: one phase, or both with shared faces along their interface.
+Region = Literal["melt", "solid", "both"]
 Point = tuple[float, float, float]
+UNIT_CUBE: Point = (1.0, 1.0, 1.0)
 # Starts a note that the user must see: the shape may not be the one that they meant.
 WARNING = "warning: "
 
@@ -119,10 +122,11 @@ class Inflation:
 
 @dataclass(frozen=True)
 class Shape:
-    """One phase, built in gmsh's OpenCASCADE kernel.
+    """One phase, or both, built in gmsh's OpenCASCADE kernel.
 
     A cubic family builds the wedge 0 <= z <= y <= x <= 1/2, whose 48 mirror images fill the cell.
-    A periodic family builds the unit cube. The mesher finds curvature and sharp edges by itself.
+    A periodic family builds its whole box. The mesher finds curvature and sharp edges by itself.
+    The volumes of pockets, loose grains and plugs are shares of the cell.
     """
 
     volumes: list[int]
@@ -140,9 +144,16 @@ class Shape:
     notes: list[str] = field(default_factory=list)
     # Of pockets or loose grains that `volumes` leaves out: they need no solve, and so no mesh.
     loose_volume: float = 0.0
-    # Of the cusps that were cut from `volumes`, where walls touch.
+    # Of the cusps that were cut from `volumes`, where walls touch. With both phases, the melt's.
     plugged_volume: float = 0.0
     inflations: list[Inflation] = field(default_factory=list)
+    # With both phases: which of `volumes` are melt, and the cusps that were cut from the solid.
+    melt_volumes: list[int] = field(default_factory=list)
+    plugged_solid_volume: float = 0.0
+    # Whether the melt spans the medium, if the family can tell without a mesh of the melt.
+    melt_is_connected: bool | None = None
+    # The share of the current through pockets that may be lost with the tips cut off them.
+    tip_error: float = 0.0
 
 
 class Geometry:
@@ -231,6 +242,11 @@ class Geometry:
         return None
 
     @property
+    def box(self) -> Point:
+        """The cell's three edges, of which the longest is 1. Only a periodic family may differ."""
+        return UNIT_CUBE
+
+    @property
     def grain_size(self) -> float:
         """In cell edges: the length that closures scale to a user's grain size."""
         return 1.0
@@ -247,6 +263,15 @@ class Geometry:
     def build(self, occ: Any, phase: Phase) -> Shape:
         """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
         raise NotImplementedError
+
+    def build_both(self, occ: Any) -> Shape:
+        """Add both phases, sharing their interface. By default the solid fills up the melt."""
+        from meltcell.geometry import cube, wedge  # both import this module
+
+        melt = self.build(occ, "melt")
+        cell = wedge.add_wedge(occ) if self.symmetry == "cubic" else cube.add_box(occ, self.box)
+        inside, outside = cube.partition(occ, cell, melt.volumes)
+        return replace(melt, volumes=inside + outside, melt_volumes=inside)
 
     def inspect(self, occ: Any) -> list[str]:
         """The shape's notes, or a GeometryError. Asked of users' files before any job."""

@@ -79,7 +79,13 @@ class Grains(Geometry):
         grains = [(centre, radius) for centre in lattice.centres]
         balls = [wedge.add_ball(occ, *ball) for ball in plugs + grains]
         necks = [(at, max(width, PLUG_RADIUS)) for at, width in widths.items()]
-        return Shape(wedge.select(occ, balls, inside=False), self.porosity, necks=necks)
+        plugged = sum(
+            lattice.grains * neighbours / 2 * _film_volume(radius, half)
+            for at, half, neighbours in lattice.contacts
+            if (at, PLUG_RADIUS) in plugs
+        )
+        volumes = wedge.select(occ, balls, inside=False)
+        return Shape(volumes, self.porosity, necks=necks, plugged_volume=plugged)
 
     def _solid(self, occ: Any) -> Shape:
         radius, lattice = self["sphere_radius"], LATTICES[self["lattice"]]
@@ -92,3 +98,9 @@ class Grains(Geometry):
         balls = [wedge.add_ball(occ, centre, drawn) for centre in lattice.centres]
         volumes = wedge.select(occ, balls, inside=True)
         return Shape(volumes, self.porosity, necks=necks, relative_error=15 * widening)
+
+
+def _film_volume(radius: float, half_distance: float) -> float:
+    """At most the melt inside a plug, between two grains that all but touch."""
+    gap = 2 * max(half_distance - radius, 0.0)
+    return math.pi * PLUG_RADIUS**2 * (gap + PLUG_RADIUS**2 / (2 * radius))

@@ -4,8 +4,9 @@ import numpy as np
 
 from meltcell.meshing import layers
 from meltcell.meshing.mesh import Mesh
-from meltcell.meshing.reference import EDGES, Floats
+from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
+from meltcell.support.arrays import Floats
 
 # What is left to the elements at re-entrant edges, and to all the others.
 EDGE_BUDGET = 0.35

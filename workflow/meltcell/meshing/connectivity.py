@@ -4,7 +4,8 @@ import numpy as np
 
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import ON_PLANE, Mesh
-from meltcell.meshing.reference import EDGES, Floats, Integers
+from meltcell.meshing.reference import EDGES
+from meltcell.support.arrays import Floats, Integers
 
 
 def pieces(mesh: Mesh) -> tuple[Integers, list[Floats]]:
@@ -32,7 +33,8 @@ def pieces(mesh: Mesh) -> tuple[Integers, list[Floats]]:
     roots, labels = np.unique(root[mesh.cells[:, 0]], return_inverse=True)
     if mesh.octant:
         return labels, [_mirror_periods(mesh.corners[labels == n]) for n in range(len(roots))]
-    return labels, [np.unique(loops[start == piece].round(), axis=0) for piece in roots]
+    periods = (loops / mesh.box).round() * mesh.box
+    return labels, [np.unique(periods[start == piece], axis=0) for piece in roots]
 
 
 def projector(periods: Floats) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 
 from meltcell.meshing import reference
 from meltcell.meshing.projection import project
-from meltcell.meshing.reference import CURVED_ORDER, EDGES, FACETS, Floats, Integers
+from meltcell.meshing.reference import CURVED_ORDER, EDGES, FACETS, find_rows
 from meltcell.meshing.straight import StraightMesh
+from meltcell.support.arrays import Floats
 
 SIDES = np.array([[0, 1], [0, 2], [1, 2]])  # of a triangle
 _GLL = np.sqrt(3 / 7)
@@ -72,15 +73,6 @@ def missing_volume(mesh: StraightMesh, nodes: Floats) -> Floats:
                 gap = _project(points, 2, surface) - points
                 missing[chosen, local] = (gap * area).sum(axis=2) @ weights
     return missing
-
-
-def find_rows(table: Integers, rows: Integers) -> Integers:
-    """Where each row stands in a table of sorted, distinct rows."""
-
-    def keys(array: Integers) -> Integers:
-        return array @ (int(table.max()) + 1) ** np.arange(array.shape[-1])[::-1]
-
-    return np.searchsorted(keys(table), keys(rows))
 
 
 def _edge_modes(ends: Floats, dim: int, tag: int) -> Floats:

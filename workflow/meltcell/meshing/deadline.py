@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from meltcell.campaign.job import ERROR_PREFIX
 from meltcell.meshing.mesh import MeshError
-from meltcell.meshing.reference import Floats
+from meltcell.support.arrays import Floats
+from meltcell.support.job import ERROR_PREFIX
 
 Size = Callable[[float, float, float, float], float]
 

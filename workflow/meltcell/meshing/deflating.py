@@ -12,8 +12,9 @@ import numpy as np
 from meltcell.geometry.family import Inflation
 from meltcell.meshing import reference, untangling
 from meltcell.meshing.mesh import Mesh, MeshError
-from meltcell.meshing.reference import EDGES, FACETS, Floats, Integers
+from meltcell.meshing.reference import EDGES, FACETS
 from meltcell.meshing.straight import StraightMesh
+from meltcell.support.arrays import Floats, Integers
 
 # Of a quadratic element's ten nodes, the six on each facet.
 _FACET_NODES = np.array(

@@ -7,7 +7,7 @@ import gmsh
 import numpy as np
 
 from meltcell.meshing.projection import project
-from meltcell.meshing.reference import Floats
+from meltcell.support.arrays import Floats
 
 # How far an element's chord sags from its wall, in film thicknesses. Beyond the first, curving the
 # elements folds them; the film is then meshed for the second.

@@ -3,9 +3,10 @@
 import numpy as np
 
 from meltcell.meshing import reference
-from meltcell.meshing.mesh import Mesh
-from meltcell.meshing.reference import EDGES, Flags, Floats, Integers
+from meltcell.meshing.mesh import TAGS, Mesh
+from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
+from meltcell.support.arrays import Flags, Floats, Integers
 
 BOTH_WAYS = np.vstack([EDGES, EDGES[:, ::-1]])
 # Each layer along a re-entrant edge is this fraction of the one before. The inner ones hold less
@@ -56,18 +57,19 @@ def _long_bridges(mesh: Mesh, is_sharp: Flags) -> Flags:
 
 
 def reentrant_vertices(mesh: Mesh) -> Integers:
-    """The ends of interface edges around which the phase spans well over 180 degrees."""
+    """The ends of interface edges around which a phase spans well over 180 degrees."""
     return np.unique(mesh.cells[:, EDGES][_sharp_edges(mesh)[0]])
 
 
 def _sharp_edges(mesh: Mesh) -> tuple[Flags, Floats]:
     """(element, edge): whether it is re-entrant, and the element's angle there if on the wall."""
     edges, cell_edges = reference.number_rows(mesh.cells[:, EDGES])
+    cell_edges = len(TAGS) * cell_edges + mesh.tags[:, None]  # each phase has its own angle
 
     def edges_of(element: Integers, facet: Integers) -> Integers:
         return np.unique(cell_edges[element][(facet[:, None, None] != EDGES).all(axis=2)])
 
-    on_interface = np.zeros(len(edges), bool)
+    on_interface = np.zeros(len(TAGS) * len(edges), bool)
     on_interface[edges_of(*mesh.interface_facets())] = True
     touching = on_interface[cell_edges].any(axis=1)
     normals = _facet_normals(mesh.nodes[touching], reference.VERTICES[EDGES].mean(axis=1))
@@ -75,7 +77,7 @@ def _sharp_edges(mesh: Mesh) -> tuple[Flags, Floats]:
     one, other = (normals[:, np.arange(6), EDGES[::-1, side]] for side in (0, 1))
     dihedral = np.zeros(cell_edges.shape)
     dihedral[touching] = np.arccos(np.clip(-(one * other).sum(axis=2), -1, 1))
-    angles = np.bincount(cell_edges.ravel(), dihedral.ravel())
+    angles = np.bincount(cell_edges.ravel(), dihedral.ravel(), len(on_interface))
     for mirrored in mesh.mirror_facets().transpose(2, 0, 1):
         angles[edges_of(*np.nonzero(mirrored))] *= 2
     return (on_interface & (angles > REENTRANT))[cell_edges], dihedral

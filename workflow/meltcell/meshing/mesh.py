@@ -1,20 +1,26 @@
-"""A curved tetrahedral mesh of one phase, and its file."""
+"""A curved tetrahedral mesh of one phase or of both, and its file."""
 
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from meltcell.geometry.family import Phase
+from meltcell.geometry.family import PHASES, UNIT_CUBE, Point, Region
 from meltcell.meshing import reference
-from meltcell.meshing.reference import FACETS, Flags, Floats, Integers
+from meltcell.meshing.info import MeshInfo
+from meltcell.meshing.reference import FACETS
+from meltcell.support.arrays import Flags, Floats, Integers
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The tags of a mesh's elements. A weak form integrates over them as dx(MELT) and dx(SOLID).
+MELT, SOLID = TAGS = range(len(PHASES))
 # Vertices are snapped onto mirror planes and cell faces, so this only absorbs rounding.
 ON_PLANE = 1e-12
 
@@ -28,18 +34,25 @@ class Mesh:
     """Every element holds its own points, so periodic neighbours simply share vertex numbers.
 
     `misfit` is the volume between an element's interface facets and the true interface, as a
-    fraction of the element. `info` carries what the mesh job learnt on to the results.
+    fraction of the element. `tags` says which phase each element is of, and may be left out if
+    the mesh has only one. `box` holds the edges of the periodic cell.
     """
 
     cells: Integers
     nodes: Floats
     misfit: Floats
-    phase: Phase
+    phase: Region
     octant: bool
-    info: dict[str, Any] = field(default_factory=dict)
+    info: MeshInfo = field(default_factory=MeshInfo)
+    tags: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    box: Point = UNIT_CUBE
+
+    def __post_init__(self) -> None:
+        if self.phase != "both":
+            object.__setattr__(self, "tags", np.full(len(self), PHASES.index(self.phase)))
 
     @classmethod
-    def empty(cls, phase: Phase, octant: bool) -> Mesh:
+    def empty(cls, phase: Region, octant: bool) -> Mesh:
         nodes = np.empty((0, len(reference.nodes_of(reference.CURVED_ORDER)), 3))
         return cls(np.empty((0, 4), np.int64), nodes, np.empty(0), phase, octant)
 
@@ -59,6 +72,28 @@ class Mesh:
         """How many of these meshes fill the cell."""
         return 8 if self.octant else 1
 
+    @property
+    def extent(self) -> Floats:
+        """The corner of the mesh that lies opposite the origin."""
+        return np.array(self.box) / (2 if self.octant else 1)
+
+    @property
+    def share_of_cell(self) -> float:
+        """The share of the cell that a unit volume of this mesh stands for."""
+        return self.copies / math.prod(self.box)
+
+    @cached_property
+    def on_far_faces(self) -> Flags:
+        """(element, vertex, axis): whether it lies on the face that is opposite the origin.
+
+        Flattening a pocket bends the faces of the cell, but each stays a period from its partner.
+        """
+        nearest = np.full((self.cells.max(initial=0) + 1, 3), np.inf)
+        np.minimum.at(nearest, self.cells, self.corners)
+        return (self.corners == self.extent) | (
+            self.corners - nearest[self.cells] > self.extent / 2
+        )
+
     def points(self, reference_points: Floats) -> Floats:
         return reference.basis(self.order, reference_points) @ self.nodes
 
@@ -68,22 +103,30 @@ class Mesh:
     def subset(self, elements: Flags | Integers) -> Mesh:
         """Those elements, with their vertices numbered anew."""
         cells = np.unique(self.cells[elements], return_inverse=True)[1].reshape(-1, 4)
-        return replace(self, cells=cells, nodes=self.nodes[elements], misfit=self.misfit[elements])
+        return self.with_elements(cells, self.nodes[elements], elements)
+
+    def with_elements(self, cells: Integers, nodes: Floats, parents: Flags | Integers) -> Mesh:
+        """A mesh of other elements, each of which takes its misfit and tag from one of these."""
+        inherited: dict[str, Any] = {"misfit": self.misfit[parents], "tags": self.tags[parents]}
+        return replace(self, cells=cells, nodes=nodes, **inherited)
 
     def mirror_facets(self) -> Flags:
         """(element, facet, axis): whether it lies in a face of the octant across that axis."""
         if not self.octant:
             return np.zeros((len(self), 4, 3), bool)
         corners = self.corners[:, FACETS]
-        low, high = ((np.abs(corners - at) < ON_PLANE).all(axis=2) for at in (0.0, 0.5))
+        low, high = ((np.abs(corners - at) < ON_PLANE).all(axis=2) for at in (0, self.extent))
         return (low | high) & self._unpaired_facets()[:, :, None]
 
     def interface_facets(self) -> tuple[Integers, Integers]:
+        """Elements and their facets on the interface: from both sides, if the mesh has both."""
         element, facet = np.nonzero(self._unpaired_facets() & ~self.mirror_facets().any(axis=2))
         return element, facet
 
     def _unpaired_facets(self) -> Flags:
+        """(element, facet): whether no element of the same tag lies on its other side."""
         numbers = reference.number_rows(self.cells[:, FACETS])[1]
+        numbers = len(TAGS) * numbers + self.tags[:, None]
         return np.bincount(numbers.ravel())[numbers] == 1
 
     def to_arrays(self) -> dict[str, Any]:
@@ -91,9 +134,15 @@ class Mesh:
             "format_version": FORMAT_VERSION,
             "phase": self.phase,
             "octant": self.octant,
-            "info": self.info,
+            "info": asdict(self.info),
+            "box": self.box,
         }
-        arrays = {"cells": self.cells, "nodes": self.nodes, "misfit": self.misfit}
+        arrays = {
+            "cells": self.cells,
+            "nodes": self.nodes,
+            "misfit": self.misfit,
+            "tags": self.tags,
+        }
         return {"mesh": json.dumps(header), **arrays}
 
     @classmethod
@@ -101,7 +150,12 @@ class Mesh:
         header = json.loads(str(arrays["mesh"]))
         if (version := header.pop("format_version")) > FORMAT_VERSION:
             raise MeshError(f"the file has format {version}, which needs a newer meltcell")
-        return cls(arrays["cells"], arrays["nodes"], arrays["misfit"], **header)
+        header |= {"info": MeshInfo(**header["info"]), "box": tuple(header.get("box", UNIT_CUBE))}
+        # Format 1 has no tags, and no mesh of both phases.
+        header |= {
+            name: arrays[name] for name in ("cells", "nodes", "misfit", "tags") if name in arrays
+        }
+        return cls(**header)
 
     def save(self, path: str | PathLike[str]) -> None:
         with open(path, "wb") as file:

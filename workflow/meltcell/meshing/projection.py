@@ -7,7 +7,7 @@ import gmsh
 import numpy as np
 
 from meltcell.geometry.bodies.surfaces import ELEMENTARY
-from meltcell.meshing.reference import Floats
+from meltcell.support.arrays import Floats
 
 FEWEST_POINTS, SAMPLES, MOST_STEPS, PRECISION = 8, 80, 40, 1e-11
 

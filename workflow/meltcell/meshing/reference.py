@@ -4,11 +4,9 @@ from functools import cache
 
 import basix
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from meltcell.support.arrays import Flags as Flags
+from meltcell.support.arrays import Floats, Integers
 
 CELL = basix.CellType.tetrahedron
 VARIANT = basix.LagrangeVariant.gll_warped
@@ -94,3 +92,12 @@ def number_rows(rows: Integers) -> tuple[Integers, Integers]:
     numbers = np.empty(len(flat), np.int64)
     numbers[order] = np.cumsum(is_new) - 1
     return flat[order[is_new]], numbers.reshape(rows.shape[:-1])
+
+
+def find_rows(table: Integers, rows: Integers) -> Integers:
+    """Where each row stands in a table of sorted, distinct rows."""
+
+    def keys(array: Integers) -> Integers:
+        return array @ (int(table.max()) + 1) ** np.arange(array.shape[-1])[::-1]
+
+    return np.searchsorted(keys(table), keys(rows))

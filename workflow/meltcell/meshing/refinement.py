@@ -1,13 +1,11 @@
 """Refine a curved mesh without changing its shape: children are pieces of their parent's map."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from meltcell.meshing import reference
-from meltcell.meshing.curving import find_rows
 from meltcell.meshing.mesh import ON_PLANE, Mesh
-from meltcell.meshing.reference import EDGES, Integers
+from meltcell.meshing.reference import EDGES, find_rows
+from meltcell.support.arrays import Integers
 
 
 def split_edges(mesh: Mesh, edges: Integers, fraction: float = 0.5) -> Mesh:
@@ -22,7 +20,7 @@ def split_edges(mesh: Mesh, edges: Integers, fraction: float = 0.5) -> Mesh:
     starts = np.zeros(len(table), np.int64)
     starts[numbers] = edges[:, 0]
     first_new = int(mesh.cells.max()) + 1
-    cells, nodes, misfit = mesh.cells, mesh.nodes, mesh.misfit
+    cells, nodes, parents = mesh.cells, mesh.nodes, np.arange(len(mesh))
 
     def cuts_of(cells: Integers) -> Integers:
         pairs = np.sort(cells[:, EDGES], axis=2)
@@ -39,8 +37,8 @@ def split_edges(mesh: Mesh, edges: Integers, fraction: float = 0.5) -> Mesh:
         cuts = cuts_of(cells)
         local = priority[cuts].argmax(axis=1)
         cut = cuts[np.arange(len(cells)), local]
-        finished.append((cells[cut < 0], nodes[cut < 0], misfit[cut < 0]))
-        children = [(cells[:0], nodes[:0], misfit[:0])]
+        finished.append((cells[cut < 0], nodes[cut < 0], parents[cut < 0]))
+        children = [(cells[:0], nodes[:0], parents[:0])]
         for index, pair in enumerate(EDGES):
             for start, end in (pair, pair[::-1]):
                 chosen = (cut >= 0) & (local == index) & (cells[:, start] == starts[cut])
@@ -51,18 +49,14 @@ def split_edges(mesh: Mesh, edges: Integers, fraction: float = 0.5) -> Mesh:
                     corners[moved] = (1 - fraction) * corners[start] + fraction * corners[end]
                     at = reference.basis(1, reference.nodes_of(mesh.order)) @ corners
                     points = reference.basis(mesh.order, at) @ nodes[chosen]
-                    children.append((child, points, misfit[chosen]))
-        cells, nodes, misfit = (np.concatenate(part) for part in zip(*children, strict=True))
+                    children.append((child, points, parents[chosen]))
+        cells, nodes, parents = (np.concatenate(part) for part in zip(*children, strict=True))
 
-    cells, nodes, misfit = (np.concatenate(part) for part in zip(*finished, strict=True))
-    _snap_to_faces(nodes, 0.5 if mesh.octant else 1.0)
-    return replace(mesh, cells=cells, nodes=nodes, misfit=misfit)
+    cells, nodes, parents = (np.concatenate(part) for part in zip(*finished, strict=True))
+    for face in (0.0, mesh.extent):
+        nodes = np.where(np.abs(nodes - face) < ON_PLANE, face, nodes)
+    return mesh.with_elements(cells, nodes, parents)
 
 
 def _edge_lengths(mesh: Mesh) -> np.ndarray:
     return np.linalg.norm(np.diff(mesh.corners[:, EDGES], axis=2)[:, :, 0], axis=2)
-
-
-def _snap_to_faces(nodes: np.ndarray, side: float) -> None:
-    for at in (0.0, side):
-        nodes[np.abs(nodes - at) < ON_PLANE] = at

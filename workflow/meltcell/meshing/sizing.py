@@ -8,10 +8,10 @@ import gmsh
 import numpy as np
 
 from meltcell.geometry.bodies import surfaces
-from meltcell.geometry.family import Phase, Shape
+from meltcell.geometry.family import Region, Shape
 from meltcell.meshing.films import film_sizes
-from meltcell.meshing.reference import Floats
 from meltcell.meshing.straight import run_gmsh
+from meltcell.support.arrays import Floats
 
 # Gmsh asks for a size many times an element, so many sources are sorted into nested boxes. A box is
 # the number of its kind along the cell's edge, and its place among them.
@@ -29,10 +29,10 @@ class Resolution:
     largest: float
 
 
-def resolution_for(tolerance: float, phase: Phase, shape: Shape) -> Resolution:
+def resolution_for(tolerance: float, phase: Region, shape: Shape) -> Resolution:
     """A mesh on which degree 4 usually meets the tolerance. The solve job makes sure."""
     fineness = (tolerance / 1e-3) ** 0.17
-    if phase == "melt":
+    if phase != "solid":
         return Resolution(0.85, min(max(0.85 * fineness, 0.5), 1.2), 0.8, 0.35)
     if np.isfinite(shape.feature_size):
         # A cusped channel's width is measured from tip to tip, so it is nearer a diameter.
@@ -98,7 +98,7 @@ class SizeField:
 
 
 def size_field(
-    shape: Shape, phase: Phase, interface: list[int], resolution: Resolution, is_unknown: bool
+    shape: Shape, phase: Region, interface: list[int], resolution: Resolution, is_unknown: bool
 ) -> SizeField:
     """Sample the curvature of the current gmsh model on a trial surface mesh.
 

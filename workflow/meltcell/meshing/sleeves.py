@@ -13,10 +13,10 @@ import numpy as np
 from meltcell.geometry import wedge
 from meltcell.geometry.family import Shape, Sleeve
 from meltcell.meshing import reference
-from meltcell.meshing.curving import find_rows
 from meltcell.meshing.mesh import Mesh
-from meltcell.meshing.reference import FACETS, Floats, Integers
+from meltcell.meshing.reference import FACETS, find_rows
 from meltcell.meshing.straight import WEDGE_PLANES, snap
+from meltcell.support.arrays import Floats, Integers
 
 
 def cut_cones(shape: Shape) -> Shape:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from meltcell.meshing.mesh import Mesh
-from meltcell.meshing.reference import EDGES, FACETS, Floats
+from meltcell.meshing.reference import EDGES, FACETS
+from meltcell.support.arrays import Floats
 
 # Several grids of boxes are tried, since one may happen to clip just a corner off a thick body.
 GRID_SHIFTS = (0.0, 1 / 3, 2 / 3)
@@ -16,6 +17,13 @@ def slenderness(mesh: Mesh) -> Floats:
     length: a film's thickness, or a tube's radius. So a long element in a film or a thin tube is
     slender, and an equally long one in a layer along a thick body's edge is not.
     """
+    found = np.empty(len(mesh))
+    for tag in np.unique(mesh.tags):
+        found[mesh.tags == tag] = _in_one_phase(mesh.subset(mesh.tags == tag))
+    return found
+
+
+def _in_one_phase(mesh: Mesh) -> Floats:
     corners = mesh.corners
     lengths = np.linalg.norm(np.diff(corners[:, EDGES], axis=2)[:, :, 0], axis=2).max(axis=1)
     element, facet = mesh.interface_facets()

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import gmsh
 import numpy as np
 
-from meltcell.meshing.mesh import MeshError
-from meltcell.meshing.reference import Floats, Integers
+from meltcell.geometry.family import Point
+from meltcell.meshing.mesh import MELT, SOLID, MeshError
+from meltcell.support.arrays import Floats, Integers
 
 # A plane is normal . x = offset.
 WEDGE_PLANES = np.array([[0, 0, 1, 0], [1, 0, 0, 0.5], [0, 1, -1, 0], [1, -1, 0, 0]], float)
-CUBE_PLANES = np.array([[*normal, offset] for normal in np.eye(3) for offset in (0, 1)])
 CAD_PRECISION = 1e-6
 STOP_MESHING, RAISE = 1, 2
 
@@ -23,6 +23,12 @@ class StraightMesh:
     cells: Integers
     triangles: dict[int, Integers]  # of each interface surface
     segments: dict[int, Integers]  # of each curve around those surfaces
+    tags: Integers
+    box: Point
+
+
+def faces_of_box(box: Point) -> Floats:
+    return np.array([[*np.eye(3)[axis], at] for axis in range(3) for at in (0, box[axis])])
 
 
 def interface_surfaces(planes: Floats) -> list[int]:
@@ -52,7 +58,8 @@ def run_gmsh(dim: int) -> None:
         raise MeshError(f"gmsh failed: {fault}")
 
 
-def generate(interface: list[int], planes: Floats) -> StraightMesh:
+def generate(interface: list[int], planes: Floats, melt: list[int], box: Point) -> StraightMesh:
+    """`melt` lists the volumes whose elements are tagged as melt."""
     run_gmsh(3)
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     if len(tags) == 0:
@@ -74,11 +81,15 @@ def generate(interface: list[int], planes: Floats) -> StraightMesh:
             in_plane[plane, elements(2, surface)] = True
     snap(points, planes, in_plane)
     curves = gmsh.model.getBoundary([(2, s) for s in interface], combined=False, oriented=False)
+    of_melt = [gmsh.model.mesh.getElementsByType(4, volume)[0] for volume in melt]
+    is_melt = np.isin(gmsh.model.mesh.getElementsByType(4)[0], np.concatenate([[], *of_melt]))
     return StraightMesh(
         points,
         elements(3, -1),
         {surface: elements(2, surface) for surface in interface},
         {curve: elements(1, curve) for _, curve in curves},
+        np.where(is_melt, MELT, SOLID),
+        box,
     )
 
 

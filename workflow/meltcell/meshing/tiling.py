@@ -7,9 +7,10 @@ import numpy as np
 
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import Mesh, MeshError
-from meltcell.meshing.reference import EDGES, Floats
+from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
 from meltcell.meshing.straight import CAD_PRECISION
+from meltcell.support.arrays import Floats
 
 
 def wedge_to_octant(wedge: Mesh) -> Mesh:
@@ -32,8 +33,8 @@ def close_periodic(mesh: Mesh) -> Mesh:
     points = np.zeros((mesh.cells.max() + 1, 3))
     points[mesh.cells] = mesh.corners
     number = np.arange(len(points))
-    on_face = np.flatnonzero(((points == 0) | (points == 1)).any(axis=1))
-    tree = KDTree(np.clip(points[on_face], 0, 1) % 1, boxsize=1)
+    on_face = np.flatnonzero(((points == 0) | (points == mesh.extent)).any(axis=1))
+    tree = KDTree(np.clip(points[on_face], 0, mesh.extent) % mesh.extent, boxsize=mesh.extent)
     for first, second in on_face[tree.query_pairs(CAD_PRECISION, output_type="ndarray")]:
         number[second] = min(number[second], first)
     closed = replace(mesh, cells=number[mesh.cells]).subset(np.arange(len(mesh)))
@@ -55,4 +56,4 @@ def _join(piece: Mesh, images: list[Floats]) -> Mesh:
     nodes = np.concatenate(images)
     corners = nodes[:, :4].reshape(-1, 3) % 1
     cells = np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, 4)
-    return replace(piece, cells=cells, nodes=nodes, misfit=np.tile(piece.misfit, len(images)))
+    return piece.with_elements(cells, nodes, np.tile(np.arange(len(piece)), len(images)))

@@ -6,9 +6,10 @@ import basix
 import numpy as np
 
 from meltcell.meshing import reference
-from meltcell.meshing.curving import SIDES, find_rows
-from meltcell.meshing.reference import EDGES, Floats, Integers
+from meltcell.meshing.curving import SIDES
+from meltcell.meshing.reference import EDGES, find_rows
 from meltcell.meshing.straight import StraightMesh
+from meltcell.support.arrays import Floats, Integers
 
 _SAMPLES = np.asarray(
     basix.create_lattice(
@@ -37,12 +38,12 @@ def split_chords(mesh: StraightMesh, nodes: Floats) -> StraightMesh | None:
     Two interface edges or facets of one element can open to 180 degrees when they are curved,
     which no bending repairs. Halving the chord between them parts them.
     """
-    points, cells = mesh.points, mesh.cells
+    points, cells, tags = mesh.points, mesh.cells, mesh.tags
     edges, cell_edges = reference.number_rows(cells[:, EDGES])
     triangles = np.vstack(list(mesh.triangles.values()))
     is_chord = np.isin(edges, triangles).all(axis=1)
     is_chord[find_rows(edges, triangles[:, SIDES])] = False
-    partner = _partners(points[edges].mean(axis=1))
+    partner = _partners(points[edges].mean(axis=1) / mesh.box)
     chords = edges[is_chord & np.isin(partner, partner[cell_edges[jacobian_ratios(nodes) < _POOR]])]
 
     # Periodic partners must be cut in the same order.
@@ -52,8 +53,11 @@ def split_chords(mesh: StraightMesh, nodes: Floats) -> StraightMesh | None:
             np.where(cells[around] == old, len(points), cells[around]) for old in (start, end)
         ]
         cells = np.vstack([cells[~around], *halves])
+        tags = np.concatenate([tags[~around], tags[around], tags[around]])
         points = np.vstack([points, (points[start] + points[end]) / 2])
-    return replace(mesh, points=points, cells=np.sort(cells, axis=1)) if len(chords) else None
+    if not len(chords):
+        return None
+    return replace(mesh, points=points, cells=np.sort(cells, axis=1), tags=tags)
 
 
 def untangle(mesh: StraightMesh, nodes: Floats, planes: Floats) -> Floats:
@@ -63,7 +67,7 @@ def untangle(mesh: StraightMesh, nodes: Floats, planes: Floats) -> Floats:
     edges, cell_edges = reference.number_rows(mesh.cells[:, EDGES])
     # Vertices and the middles of edges are the handles. Periodic partners share one.
     places = np.vstack([mesh.points, mesh.points[edges].mean(axis=1)])
-    partner = _partners(places)
+    partner = _partners(places / mesh.box)
     handles = partner[np.hstack([mesh.cells, len(mesh.points) + cell_edges])]
     freedom = np.zeros((len(places), 3, 3))
     freedom[partner] = _freedom(mesh, edges, planes)
@@ -154,5 +158,5 @@ def _freedom(mesh: StraightMesh, edges: Integers, planes: Floats) -> Floats:
 
 
 def _partners(points: Floats) -> Integers:
-    """A number for each point that it shares with its periodic images."""
+    """A number for each point, in units of the cell's edges, that its periodic images share."""
     return np.unique((points * 2**22 + 0.3183).astype(int) % 2**22, axis=0, return_inverse=True)[1]

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
 
-from meltcell.campaign.caches import is_writable, user_cache
-from meltcell.campaign.campaign import read_configuration
-from meltcell.campaign.documents import Document
-from meltcell.campaign.entries import check_table_sizes
+from meltcell.campaign.inputs.documents import Document
+from meltcell.campaign.inputs.entries import check_table_sizes
+from meltcell.campaign.jobs.campaign import read_configuration
+from meltcell.support.caches import is_writable, user_cache
 
 FULL_OUTPUT = "--full-output"
 # Any of these asks for Snakemake's own output.

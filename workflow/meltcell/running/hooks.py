@@ -16,11 +16,12 @@ from snakemake.logging import logger
 from snakemake.shell import shell
 from snakemake.utils import available_cpu_count
 
-from meltcell.campaign import driver
-from meltcell.campaign.campaign import Campaign, campaign_of, campaign_of_module
-from meltcell.campaign.documents import Document, overridden
-from meltcell.campaign.errors import InputError
-from meltcell.campaign.shell import shell_prefix
+from meltcell.campaign.inputs.documents import Document, overridden
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs import driver
+from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_module
+from meltcell.campaign.jobs.plan import upgrade_notice
+from meltcell.campaign.jobs.shell import shell_prefix
 from meltcell.running import slurm
 from meltcell.running.jobs import is_of
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
@@ -28,7 +29,7 @@ from meltcell.running.submissions import GROUP_NAME, submit_groups_of
 if TYPE_CHECKING:
     from meltcell.running.screen import Screen
 
-# Tells a job on a cluster that the run which submitted it packs phases together.
+# Tells a job on a cluster that the run which submitted it packs tasks together.
 PACKED_VARIABLE = "MELTCELL_PACKED"
 
 
@@ -62,7 +63,7 @@ def attach(workflow: Any, config: dict[str, Any], module: str | None) -> Campaig
 
 
 def is_packed() -> bool:
-    """Whether phases share submissions, so that none of them may grow to several ranks."""
+    """Whether tasks share submissions, so that none of them may grow to several ranks."""
     return PACKED_VARIABLE in os.environ
 
 
@@ -112,6 +113,8 @@ class _Run:
             return self.execute(executor_plugin=executor_plugin, **options)
 
     def _prepare_run(self, submits: bool) -> None:
+        if notice := upgrade_notice(self.campaign):
+            print(f"meltcell: {notice}", file=sys.stderr)
         if self.workflow.group_settings.group_components.get(GROUP_NAME, 1) > 1:
             os.environ[PACKED_VARIABLE] = "1"
         cores = slurm.cores_here(in_job=False)

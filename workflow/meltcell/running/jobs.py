@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from meltcell.campaign.campaign import Campaign, Task
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.tasks import Task
 
 
 def stage_of(job: Any, campaign: Campaign) -> tuple[Task, str] | None:
-    """The phase and stage of a mesh, solve or average job, whatever a module has named its rule."""
+    """The task and stage of a mesh, solve or average job, whatever a module has named its rule."""
     wildcards = job.wildcards_dict or {}
     task = campaign.tasks.get(wildcards.get("cell", ""), {}).get(wildcards.get("phase", ""))
     for stage, key in task.keys.items() if task else ():

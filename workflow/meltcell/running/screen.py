@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 from snakemake.logging import logger
 
-from meltcell.campaign.campaign import Campaign
+from meltcell.campaign.jobs.campaign import Campaign
 from meltcell.running.tally import Event, Tally
 
 TICK_SECONDS, MOST_RUNNING_SHOWN = 0.5, 8

@@ -11,10 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.job import ERROR_PREFIX, REFUSED
-from meltcell.campaign.progress import last_words, stale_stages
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.progress import last_words, stale_stages
 from meltcell.running.jobs import stage_of
+from meltcell.support.job import ERROR_PREFIX, REFUSED
 
 _ADVICE = {
     "TIMEOUT": "it ran out of time; see jobs.max_minutes",

@@ -10,8 +10,8 @@ from typing import Any
 import snakemake.jobs
 from snakemake.iocontainers import ResourceList
 
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.resources import Chain, expected_usage, pack
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.resources import Chain, expected_usage, pack
 from meltcell.running.jobs import stage_of
 
 GROUP_NAME = "serial"
@@ -33,7 +33,7 @@ def submit_groups_of(campaign: Campaign) -> None:
 
 
 class Submission(snakemake.jobs.GroupJob):
-    """The jobs of one or more phases. A retry is of those that have not finished."""
+    """The jobs of one or more tasks. A retry is of those that have not finished."""
 
     def __init__(self, name: str, jobs: frozenset[Any], limits: Any, campaign: Campaign) -> None:
         super().__init__(name, jobs, limits)
@@ -84,13 +84,13 @@ class Submission(snakemake.jobs.GroupJob):
 
     def _request(self, members: list[Any]) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        phases: dict[str, list[Any]] = {}
+        tasks: dict[str, list[Any]] = {}
         for job in members:
-            phases.setdefault(os.path.dirname(job.output[0]), []).append(job)
+            tasks.setdefault(os.path.dirname(job.output[0]), []).append(job)
             for name, value in job.resources.items():
                 if name not in _DERIVED:
                     merged[name] = max(value, merged.get(name, value))
-        chains = [self._chain(jobs) for jobs in phases.values()]
+        chains = [self._chain(jobs) for jobs in tasks.values()]
         limits = self._campaign.configuration.jobs
         cores, memory_mb, minutes = pack(chains, limits, self.attempt)
         return merged | {"_cores": cores, "_nodes": 1, "mem_mb": memory_mb, "runtime": minutes}

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from meltcell.campaign import progress, resources
-from meltcell.campaign.campaign import Campaign
-from meltcell.campaign.plan import FINAL_SECONDS
+from meltcell.campaign.jobs import progress, resources
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.plan import FINAL_SECONDS
 from meltcell.running.jobs import stage_of
 
 # Until about this much work is done, the time left rests on the forecast more than on the clock.
@@ -49,7 +49,7 @@ class Tally:
         cell = self._stages[number][0].cell
         if cell in self._open and not self._open[cell]:
             found = map(progress.averages, self._campaign.tasks[cell].values())
-            missed = any(each and not each["converged"] for each in found)
+            missed = any(each and not each.converged for each in found)
             yield self._close(cell, "done", "done, but NOT CONVERGED" if missed else "done")
 
     def new_failures(self) -> Iterator[Event]:
@@ -90,7 +90,7 @@ class Tally:
             self._settle(number)
         if task.cell in self._open:
             why = progress.reason(Path(task.log(stage)))
-            yield self._close(task.cell, "failed", f"FAILED in {stage}, {task.phase}: {why}")
+            yield self._close(task.cell, "failed", f"FAILED in {stage}, {task.subject}: {why}")
 
     def _settle(self, number: int) -> float:
         self._open.get(self._stages[number][0].cell, set()).discard(number)

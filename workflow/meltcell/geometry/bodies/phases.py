@@ -1,4 +1,4 @@
-"""From a drawn body to one phase as the mesher wants it: no cusp, no tight rim, nothing idle."""
+"""From a drawn body to its phases as the mesher wants them: no cusp, no tight rim, nothing idle."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,10 +10,6 @@ from meltcell.geometry.bodies.contacts import find_contacts
 from meltcell.geometry.bodies.extent import box_of
 from meltcell.geometry.bodies.volume import volume_of
 from meltcell.geometry.family import Phase, Shape
-
-# The solid between two pockets that touch is strained more than most. Cutting it out is taken to
-# change the viscosities by this many times its share of the melt's volume.
-LIGAMENT_WEIGHT = 10
 
 
 class Drawing(NamedTuple):
@@ -27,12 +23,7 @@ class Drawing(NamedTuple):
 
 def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
     """Complete the shape, and leave nothing but its volumes in the model."""
-    # Shifting is a help and no need, and the kernel may fail to rejoin grains that touch.
-    with suppress(Exception):  # gmsh raises nothing more specific
-        shifts: list[str] = []
-        if moved := periodicity.move_off_tangent_faces(occ, _copies(occ, drawn.body), shifts):
-            drawn = drawn._replace(body=moved, whole=moved)
-            shape.notes.extend(shifts)
+    drawn = _off_tangent_faces(occ, drawn, shape.notes)
     pockets: list[flat_pockets.Pocket] = []
     if phase == "solid":
         drawn, pockets = _with_pockets_inflated(occ, drawn)
@@ -56,14 +47,65 @@ def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
         volumes=volumes,
         loose_volume=volume_of(occ, loose),
         plugged_volume=plugged,
-        relative_error=LIGAMENT_WEIGHT * plugged / shape.porosity if phase == "solid" else 0.0,
+        relative_error=10 * plugged / shape.porosity if phase == "solid" else 0.0,
         necks=[neck for contact in contacts for neck in contact.necks()],
         inflations=flat_pockets.inflations(occ, volumes, pockets) if pockets else [],
     )
+    _remove_all_but(occ, volumes)
+    return shape
+
+
+def build_both(occ: Any, drawn: Drawing, shape: Shape) -> Shape:
+    """The same for both phases. Pockets and loose grains stay, and each plug joins its walls."""
+    drawn, pockets = _with_pockets_inflated(occ, _off_tangent_faces(occ, drawn, shape.notes))
+    contacts = find_contacts(occ, drawn.body)
+    in_body, beside = (
+        [each for each in contacts if each.in_body == side] for side in (True, False)
+    )
+    cut_from_body, added_to_body = (
+        [ball for contact in each for ball in contact.add_plugs(occ)] for each in (in_body, beside)
+    )
+    if added_to_body and not cut_from_body:
+        # The kernel cuts bodies that touch out of the cell more surely than it fuses them.
+        outside = cube.select(occ, added_to_body + drawn.whole, inside=False)
+        rest, body = cube.partition(occ, cube.add_box(occ), outside)
+    else:
+        body = drawn.body
+        if added_to_body:
+            body = cube.select(occ, added_to_body + drawn.whole, inside=True)
+        if cut_from_body:
+            body = [tag for _, tag in occ.cut(_solids(body), _solids(cut_from_body))[0]]
+        body, rest = cube.partition(occ, cube.add_box(occ), body)
+
+    sides = (body, in_body), (rest, beside)
+    (melt, in_melt), (solid, in_solid) = sides if drawn.phase == "melt" else sides[::-1]
+    shape = replace(
+        shape,
+        volumes=melt + solid,
+        melt_volumes=melt,
+        plugged_volume=sum(contact.volume for contact in in_melt),
+        plugged_solid_volume=sum(contact.volume for contact in in_solid),
+        necks=[neck for contact in contacts for neck in contact.necks()],
+        inflations=flat_pockets.inflations(occ, solid, pockets) if pockets else [],
+    )
+    _remove_all_but(occ, shape.volumes)
+    return shape
+
+
+def _off_tangent_faces(occ: Any, drawn: Drawing, notes: list[str]) -> Drawing:
+    # Shifting is a help and no need, and the kernel may fail to rejoin grains that touch.
+    with suppress(Exception):  # gmsh raises nothing more specific
+        shifts: list[str] = []
+        if moved := periodicity.move_off_tangent_faces(occ, _copies(occ, drawn.body), shifts):
+            drawn = drawn._replace(body=moved, whole=moved)
+            notes.extend(shifts)
+    return drawn
+
+
+def _remove_all_but(occ: Any, volumes: list[int]) -> None:
     occ.remove([each for each in occ.getEntities(3) if each[1] not in volumes], recursive=True)
     for dimension in (2, 1, 0):  # the kernel keeps those that bound a volume
         occ.remove(occ.getEntities(dimension))
-    return shape
 
 
 def _with_pockets_inflated(occ: Any, drawn: Drawing) -> tuple[Drawing, list[flat_pockets.Pocket]]:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from meltcell.geometry.equilibrium.energy import Energy, Expansion
-from meltcell.geometry.equilibrium.layout import Floats, Layout
-from meltcell.geometry.equilibrium.space import Degrees, Space
+from meltcell.geometry.equilibrium.modes import Degrees, ShapeSpace
+from meltcell.geometry.equilibrium.patchwork import Floats, Patchwork
 from meltcell.geometry.family import GeometryError
 
 ANGLE_STEP = 10.0
@@ -38,7 +38,7 @@ class State:
     tangent: Floats  # d(amplitudes, pressure) / d(width) along the branch
 
     @property
-    def space(self) -> Space:
+    def space(self) -> ShapeSpace:
         return self.energy.space
 
     @property
@@ -53,20 +53,20 @@ class State:
         return bool(np.linalg.eigvalsh(keeping @ self.expansion.hessian @ keeping.T)[0] > 0)
 
 
-def start(layout: Layout, angle: float) -> State:
-    """The shape of degree 4 that is as wide as the layout's starting shape."""
-    energy = Energy(Space(layout, (2, 2)))
+def start(patchwork: Patchwork, angle: float) -> State:
+    """The shape of degree 4 that is as wide as the patchwork's starting shape."""
+    energy = Energy(ShapeSpace(patchwork, (2, 2)))
     amplitudes = np.zeros(len(energy.space))
-    state = _solve(energy, layout.angle, _gauge(energy.space)[0], amplitudes, 0.0)
+    state = _solve(energy, patchwork.angle, _gauge(energy.space)[0], amplitudes, 0.0)
     state = with_degrees(state, (4, 4))
-    steps = math.ceil(abs(angle - layout.angle) / ANGLE_STEP)
-    for step in np.linspace(layout.angle, angle, steps + 1)[1:]:
+    steps = math.ceil(abs(angle - patchwork.angle) / ANGLE_STEP)
+    for step in np.linspace(patchwork.angle, angle, steps + 1)[1:]:
         state = moved(state, step, state.width)
     return state
 
 
 def with_degrees(state: State, degrees: Degrees) -> State:
-    energy = Energy(Space(state.space.layout, degrees))
+    energy = Energy(ShapeSpace(state.space.patchwork, degrees))
     amplitudes = energy.space.embed(state.space, state.amplitudes)
     return _solve(energy, state.angle, state.width, amplitudes, state.pressure)
 
@@ -130,7 +130,7 @@ def _solve(
 
 
 def _newton_step(
-    space: Space, local: Expansion, width: float, amplitudes: Floats, pressure: float
+    space: ShapeSpace, local: Expansion, width: float, amplitudes: Floats, pressure: float
 ) -> Floats:
     """The step toward grad E = pressure * grad porosity at this width, and the branch's tangent."""
     start_width, gauge = _gauge(space)
@@ -141,8 +141,8 @@ def _newton_step(
     return np.linalg.solve(matrix, right).T
 
 
-def _gauge(space: Space) -> tuple[float, Floats]:
+def _gauge(space: ShapeSpace) -> tuple[float, Floats]:
     """The width is the first plus amplitudes @ the second."""
-    (first, first_motion), (last, last_motion) = map(space.vertex, space.layout.gauge)
+    (first, first_motion), (last, last_motion) = map(space.vertex, space.patchwork.gauge)
     width = math.dist(first, last)
     return width, (last_motion - first_motion) @ (last - first) / width

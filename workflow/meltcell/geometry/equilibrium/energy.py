@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meltcell.geometry.equilibrium.layout import COPIES, Floats, Kind
-from meltcell.geometry.equilibrium.space import PatchModes, Space, gauss, polynomials
+from meltcell.geometry.equilibrium.modes import PatchModes, ShapeSpace, gauss, polynomials
+from meltcell.geometry.equilibrium.patchwork import COPIES, Floats, Kind
 
 
 def tension(kind: Kind, angle: float) -> float:
@@ -31,7 +31,7 @@ class Expansion(NamedTuple):
 
 
 class Energy:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: ShapeSpace) -> None:
         self.space = space
         self._integrals = [_PatchIntegrals(modes) for modes in space.patches]
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from meltcell.geometry.equilibrium.branch import State
-from meltcell.geometry.equilibrium.layout import COPIES, Floats, Kind
-from meltcell.geometry.equilibrium.space import PatchModes, gauss
+from meltcell.geometry.equilibrium.modes import PatchModes, gauss
+from meltcell.geometry.equilibrium.patchwork import COPIES, Floats, Kind
 
 # Curvature and angles are singular at a pocket's tips, so this last part of u is not judged.
 TIP_MARGIN = 0.1
@@ -56,7 +56,7 @@ def measure(state: State) -> Measures:
             curvature += float(weights @ (surface.area * surface.mean_curvature))
     curvature /= areas["interface"]
 
-    judged = np.linspace(0, 1 - TIP_MARGIN * (state.space.layout.topology == "isolated"), 101)
+    judged = np.linspace(0, 1 - TIP_MARGIN * (state.space.patchwork.topology == "isolated"), 101)
     samples = grid(judged, np.linspace(0, 1, 21))
     spread = max(
         np.abs(Surface(state, modes, *samples).mean_curvature - curvature).max()

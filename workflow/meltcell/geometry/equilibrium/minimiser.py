@@ -7,9 +7,9 @@ import numpy as np
 
 from meltcell.geometry.equilibrium import branch
 from meltcell.geometry.equilibrium.branch import State
-from meltcell.geometry.equilibrium.layout import NETWORK, POCKETS
 from meltcell.geometry.equilibrium.measures import Measures, Surface, cross_widths, grid, measure
-from meltcell.geometry.equilibrium.space import Degrees, gauss
+from meltcell.geometry.equilibrium.modes import Degrees, gauss
+from meltcell.geometry.equilibrium.patchwork import NETWORK, POCKETS
 from meltcell.geometry.family import GeometryError
 
 # Degrees rise until the curvature is this uniform and the last rise changed this little.
@@ -72,7 +72,7 @@ def _raised(state: State | None, porosity: float, degrees: Degrees) -> State | N
 def _change(before: State, after: State) -> float:
     u, v = grid(gauss(40)[0], np.linspace(0, 1, 11))
     # No flow passes a pocket's tip, so a shift there counts against the whole pocket.
-    widths = cross_widths(after, u) if after.space.layout is NETWORK else after.width
+    widths = cross_widths(after, u) if after.space.patchwork is NETWORK else after.width
     largest = 0.0
     for old, new in zip(before.space.patches[:2], after.space.patches[:2], strict=True):
         shift = new.points(after.amplitudes, u, v) - old.points(before.amplitudes, u, v)

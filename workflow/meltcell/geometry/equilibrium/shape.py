@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from meltcell.geometry.equilibrium.branch import State
-from meltcell.geometry.equilibrium.layout import NETWORK, turned
 from meltcell.geometry.equilibrium.measures import cross_widths, floor_curve
 from meltcell.geometry.equilibrium.minimiser import WANTED_SPREAD, minimise
-from meltcell.geometry.equilibrium.solids import add_phase
+from meltcell.geometry.equilibrium.patchwork import NETWORK, turned
+from meltcell.geometry.equilibrium.solids import add_phase, kept_length
 from meltcell.geometry.family import Phase, Point, Shape
 
 # Bounds on the relative change of any average; docs/equilibrium.md gives the grounds for each.
@@ -21,7 +21,7 @@ ERROR_OF_CUT_TIPS = 5e-5
 def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
     minimum = minimise(porosity, angle)
     state, measures = minimum.state, minimum.measures
-    connected, blunting = state.space.layout is NETWORK, state.angle - angle
+    connected, blunting = state.space.patchwork is NETWORK, state.angle - angle
     error = ERROR_PER_SHIFT * minimum.last_change + ERROR_PER_DEGREE * blunting
     corner_width = math.dist(*(floor_curve(state, grain, np.zeros(1))[0] for grain in (0, 1)))
     # All the flow passes the narrowest thread, but the solid hardly feels it.
@@ -40,7 +40,7 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
         necks=_necks(state, narrowest) if connected else [],
         relative_error=error + (0.0 if connected else ERROR_OF_CUT_TIPS),
         properties={
-            "topology": state.space.layout.topology,
+            "topology": state.space.patchwork.topology,
             "mean_curvature": measures.mean_curvature,
             "interface_area": measures.interface_area,
             "grain_boundary_area": measures.grain_boundary_area,
@@ -50,7 +50,14 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
             "angle_error": measures.angle_error + blunting,
         },
         notes=notes,
+        melt_is_connected=connected,
+        tip_error=0.0 if connected else _tip_error(state),
     )
+
+
+def _tip_error(state: State) -> float:
+    """A needle draws current by its length, and a blunt tip by less. benchmarks/plugs.py checks."""
+    return 2 * (1 - kept_length(state)) ** (1 + math.sqrt((state.angle - 60) / 60))
 
 
 def _necks(state: State, narrowest: float) -> list[tuple[Point, float]]:

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 from meltcell.geometry import wedge
 from meltcell.geometry.equilibrium.branch import State
-from meltcell.geometry.equilibrium.layout import NETWORK, Floats, turned
 from meltcell.geometry.equilibrium.measures import cross_widths, grid
+from meltcell.geometry.equilibrium.patchwork import NETWORK, Floats, turned
 from meltcell.geometry.family import Phase
 
 SPLINE_DEGREE = 5
@@ -29,7 +29,7 @@ def add_phase(occ: Any, state: State, phase: Phase) -> int:
     """The volume's tag."""
     nets = [_control_net(state, grain) for grain in (0, 1)]
     faces = [_add_spline_face(occ, net) for net in (*nets, *map(turned, nets))]
-    for outline in _outlines(nets[0], nets[1], phase, state.space.layout is NETWORK):
+    for outline in _outlines(nets[0], nets[1], phase, state.space.patchwork is NETWORK):
         faces.append(_add_plane_face(occ, outline))
         faces.append(_add_plane_face(occ, [turned(curve) for curve in outline]))
     volume = occ.addVolume([occ.addSurfaceLoop(faces, sewing=True)])
@@ -56,23 +56,29 @@ def _control_net(state: State, grain: int) -> Floats:
     """(u, v, 3): the control points of the spline through one grain's interface."""
     modes = state.space.patches[grain]
     u, v = (_sites(degree + 10) for degree in modes.degrees)
-    reach = np.ones_like(v) if state.space.layout is NETWORK else _tip_cut(state, grain, v)
+    reach = np.ones_like(v) if state.space.patchwork is NETWORK else _tip_cut(state, grain, v)
     points = modes.points(state.amplitudes, np.outer(u, reach).ravel(), grid(u, v)[1])
     along = make_interp_spline(u, points.reshape(len(u), len(v), 3), SPLINE_DEGREE).c
     return np.swapaxes(make_interp_spline(v, along, SPLINE_DEGREE, axis=1).c, 0, 1)
 
 
-def _tip_cut(state: State, grain: int, v: Floats) -> Floats:
-    """For each v, the u at which the interface meets the plane that cuts off the tip."""
+def kept_length(state: State) -> float:
+    """The share of the way to a pocket's tip that is left once the tip is cut off."""
 
     def excess_width(u: float) -> float:
         return float(cross_widths(state, np.array([u]))[0]) - TIP_WIDTH * state.width
+
+    return brentq(excess_width, 0, 1)
+
+
+def _tip_cut(state: State, grain: int, v: Floats) -> Floats:
+    """For each v, the u at which the interface meets the plane that cuts off the tip."""
 
     def distance(u: float, v: float, grain: int, plane: float = 0.0) -> float:
         point = state.space.patches[grain].points(state.amplitudes, np.array([u]), np.array([v]))
         return float(point[0] @ _ALONG_CHANNEL) - plane
 
-    cut = brentq(excess_width, 0, 1)
+    cut = kept_length(state)
     plane = (distance(cut, 0, 0) + distance(cut, 0, 1)) / 2
     return np.array([brentq(distance, 0.5, 1, args=(across, grain, plane)) for across in v])
 

@@ -1,0 +1,83 @@
+"""A solve in the surroundings that clusters give it."""
+
+import os
+import stat
+import subprocess
+import sys
+
+import pytest
+
+from meltcell.fem.errors import SolveError
+from solving import WORKFLOW, cell, launch, solved
+
+ONE_CELL = """
+import meltcell
+result = meltcell.compute_cell("spheres", sphere_radius=0.3, tolerance=0.1{})
+assert result.converged
+"""
+
+
+def run_python(code, **variables):
+    environment = {**os.environ, "PYTHONPATH": str(WORKFLOW), **variables}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+def test_compute_cell_is_quiet_unless_asked_and_survives_a_launcher_that_is_gone():
+    code = ONE_CELL.format("") + "print('now')" + ONE_CELL.format(", verbose=True")
+    code += "import os; assert os.environ['PMI_FD'] == '9'"
+    output = run_python(code, PMI_FD="9", PMI_RANK="1", PMI_SIZE="4").splitlines()
+    assert output[:2] == ["now", "solid: meshing"]
+    assert "elements of degree" in output[2]
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"PMI_PORT": "localhost:1", "PMI_ID": "0"},
+        {"PMIX_NAMESPACE": "gone", "PMIX_RANK": "3"},
+        {"PMI_FD": "1", "PMI_SIZE": "2", "PMI_RANK": "0"},
+    ],
+)
+def test_mpi_starts_alone_under_any_leftover_variables(variables):
+    code = "from meltcell.support.mpi import started_mpi; print(started_mpi().COMM_WORLD.size)"
+    assert run_python(code, **variables) == "1\n"
+
+
+def test_true_ranks_still_find_each_other():
+    code = "from meltcell.support.mpi import started_mpi; print(started_mpi().COMM_WORLD.size)"
+    assert b"".join(launch(2, "-c", code).split()) == b"22"
+
+
+def test_a_complex_petsc_is_refused(monkeypatch):
+    from meltcell.fem.adaptive import loop
+
+    monkeypatch.setattr(loop.PETSc, "ScalarType", complex)
+    with pytest.raises(SolveError, match="complex numbers"):
+        solved(cell("spheres", sphere_radius=0.3), "solid", 0.1)
+
+
+def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, monkeypatch):
+    from meltcell.fem.discrete.compiling import _compiled_into
+
+    def compile_form(options):
+        (options["cache_dir"] / "module").touch()
+
+    monkeypatch.setenv("MELTCELL_CACHE", str(tmp_path / "shared"))
+    earlier = os.umask(0o002)
+    try:
+        folder = _compiled_into(compile_form, "form")
+    finally:
+        os.umask(earlier)
+    assert tmp_path / "shared" in folder.parents
+    assert stat.S_IMODE(folder.stat().st_mode) & 0o777 == 0o775
+
+    monkeypatch.setenv("MELTCELL_CACHE", str(folder / "module" / "not a folder"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    private = tmp_path / f"meltcell-{os.getuid()}"
+    assert private in _compiled_into(compile_form, "form").parents
+    private.chmod(0o777)
+    with pytest.raises(OSError, match="not yours alone"):
+        _compiled_into(compile_form, "form")

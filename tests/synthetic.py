@@ -1,0 +1,153 @@
+"""Records whose results follow exact laws, and two families that the dataset has never heard of."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meltcell.campaign.inputs.cell import CellRecord
+from meltcell.campaign.jobs.progress import CellResults
+from meltcell.fem.cost import Cost
+from meltcell.geometry import make_geometry
+from meltcell.geometry.family import Geometry, Parameter
+from meltcell.physics.core.averages import Averages
+
+TUBE_RADII = (0.02, 0.04, 0.06, 0.08, 0.10, 0.13, 0.16, 0.19, 0.22, 0.25, 0.28)
+POROSITY = Parameter("porosity", "porosity", low=0.001, high=0.3)
+
+
+class Foam(Geometry):
+    family = "foam"
+    parameters = (POROSITY, Parameter("dihedral_angle", "dihedral angle", units="degree"))
+    outputs = {"contact": ("contact area", "cell edge^2"), "kind": ("kind of melt", "1")}  # noqa: RUF012
+
+    @property
+    def phases(self):
+        isolated = self["dihedral_angle"] > 60 and self["porosity"] < 0.015
+        return ("solid",) if isolated else ("melt", "solid")
+
+
+class Network(Geometry):
+    family = "network"
+    parameters = (
+        POROSITY,
+        Parameter("seed", "seed", "integer"),
+        Parameter("stretch", "stretch", default=1.0),
+        Parameter("file", "file", "file", default="plain"),
+    )
+    grain_size = 0.5
+
+
+def laws(porosity):
+    return {
+        "permeability": 0.01 * porosity**2.2,
+        "mean_pressure": 0.9 * porosity**-1.05 * (1 - porosity) ** 0.8,
+        "mean_strain_normal": -0.2 * porosity**0.95 * (1 - porosity) ** 1.2,
+        "mean_strain_shear": -0.3 * porosity**1.1 * (1 - porosity) ** 1.3,
+    }
+
+
+def thin_tube_laws(porosity):
+    """With the tubes' true dilute limits, which their smooth closure assumes."""
+    return laws(porosity) | {
+        "permeability": porosity**2 * (1 + porosity) / (72 * np.pi),
+        "mean_pressure": (1 - porosity) * (1 / porosity + 2 / 3),
+    }
+
+
+def record(family, *, error=1e-4, settings=None, averages=laws, **parameters):
+    geometry = make_geometry(family, parameters)
+    settings = {"tolerance": 1e-3, "method": "curved", "mesh_size": None, "whole_cell": False} | (
+        settings or {}
+    )
+    by_phase = _values(geometry.porosity, averages(geometry.porosity))
+    found = {
+        phase: Averages(
+            phase,
+            geometry.porosity,
+            values={k: np.asarray(v).tolist() for k, v in by_phase[phase].items()},
+            errors={k: (error * np.abs(v)).tolist() for k, v in by_phase[phase].items()},
+            converged=error <= settings["tolerance"],
+            connected={phase: True},
+            shape={"contact": 1.5, "kind": "some"} if family == "foam" else {},
+            cost=Cost(**dict.fromkeys(vars(Cost()), 2 if phase == "melt" else 3)),
+        )
+        for phase in geometry.phases
+    }
+    words = [family, *geometry.values.values(), settings["method"], settings["mesh_size"]]
+    cell = CellRecord(
+        "_".join(map(str, words)),
+        family,
+        geometry.values,
+        settings,
+        geometry.porosity,
+        geometry.effective_porosity,
+        [["permeability", {}], ["viscosity", {}]],
+    )
+    return CellResults(cell, found)
+
+
+def change(results, folder, **fields):
+    results.averages[folder] = replace(results.averages[folder], **fields)
+
+
+def _values(porosity, averages):
+    solid = {name: value for name, value in averages.items() if name.startswith("mean_")}
+    bulk = solid["mean_pressure"] - 2 / 3 * (1 - porosity)
+    shear = 1 - porosity + 4 * solid["mean_strain_shear"]
+    axial = 1 - porosity + 3 * solid["mean_strain_normal"]
+    tensor = 2 * np.diag([axial] * 3 + [shear] * 3)
+    tensor[:3, :3] += bulk - 2 / 3 * axial
+    principal = np.broadcast_to(averages["permeability"], 3)
+    return {
+        "melt": {"permeability": principal.mean(), "permeability_tensor": np.diag(principal)},
+        "solid": solid
+        | {"bulk_viscosity": bulk, "shear_viscosity": shear, "axial_viscosity": axial}
+        | {"viscosity_tensor": tensor},
+    }
+
+
+def tubes(**options):
+    return [record("tubes", tube_radius=radius, **options) for radius in TUBE_RADII]
+
+
+def paper_families():
+    return [
+        *tubes(),
+        *(record("spheres", sphere_radius=a) for a in (0.05, 0.1, 0.2, 0.3, 0.4)),
+        *(
+            record("sphere_tubes", sphere_radius=a, tube_radius=b)
+            for a in (0.2, 0.3, 0.4)
+            for b in (0.03, 0.06, 0.12)
+        ),
+    ]
+
+
+def foams():
+    return [
+        record(
+            "foam",
+            porosity=porosity,
+            dihedral_angle=angle,
+            averages=lambda phi, angle=angle: (
+                laws(phi) | {"permeability": phi ** (1.2 + angle / 100)}
+            ),
+        )
+        for angle in (40, 80)
+        for porosity in (0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.1)
+    ]
+
+
+def networks(porosities=(0.05,), stretch=1.0):
+    """Three seeds, with permeabilities of 1, 2 and 3 times porosity^2."""
+    fabric = 3 * np.array([1, 1, stretch]) / (2 + stretch)
+    return [
+        record(
+            "network",
+            porosity=porosity,
+            seed=seed,
+            stretch=stretch,
+            averages=lambda phi, seed=seed: laws(phi) | {"permeability": seed * phi**2 * fabric},
+        )
+        for porosity in porosities
+        for seed in (1, 2, 3)
+    ]

@@ -1,1 +1,0 @@
-"""Effective properties, the dataset, fits, closures and figures."""

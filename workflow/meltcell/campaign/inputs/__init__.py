@@ -1,0 +1,1 @@
+"""What users type: configurations and tables, checked and expanded into cells."""

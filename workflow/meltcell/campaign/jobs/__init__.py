@@ -1,0 +1,1 @@
+"""The jobs of a campaign: their keys, sizes and progress."""

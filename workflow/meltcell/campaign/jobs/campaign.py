@@ -1,0 +1,131 @@
+"""A campaign: its cells, their tasks, and the keys of the stages that gather them."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from meltcell.campaign.inputs.cell import CellRecord
+from meltcell.campaign.inputs.configuration import Configuration, validated
+from meltcell.campaign.inputs.documents import Document, read_documents
+from meltcell.campaign.inputs.entries import expand
+from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs.earlier import keeping_earlier_result
+from meltcell.campaign.jobs.forecast import Forecast
+from meltcell.campaign.jobs.sources import physics_digest, script_digest
+from meltcell.campaign.jobs.tasks import Task, key_of, tasks_of
+from meltcell.physics import default_physics
+from meltcell.support.job import atomic, file_digest
+
+DEFAULT_CONFIGURATION = Path("config/config.yaml")
+STATE_FOLDER = ".meltcell"
+FINAL_STAGES = ("gather", "fit", "report")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    configuration: Configuration
+    # Each cell's record, by its name.
+    cells: dict[str, CellRecord]
+    # By the cell's name, then by the physics' folder.
+    tasks: dict[str, dict[str, Task]]
+    keys: dict[str, str]
+
+    @property
+    def results(self) -> Path:
+        return Path(self.configuration.results)
+
+    @property
+    def snapshot(self) -> Path:
+        return self.results / STATE_FOLDER / "campaign.json"
+
+    def stamp(self, stage: str) -> Path:
+        """Exists if the outputs of that final stage belong to this campaign."""
+        return self.results / STATE_FOLDER / stage / self.keys[stage]
+
+    @cached_property
+    def all_tasks(self) -> list[Task]:
+        return [task for own in self.tasks.values() for task in own.values()]
+
+    def save(self) -> None:
+        """Jobs that start later read this, so the configuration may change while they queue."""
+        content = {"configuration": self.configuration.model_dump()}
+        content |= {"cells": self.cells, "tasks": self.tasks, "keys": self.keys}
+        with atomic(self.snapshot) as path:
+            path.write_text(json.dumps(content, default=vars))
+
+    @classmethod
+    def load(cls, snapshot: str | Path, key: str | None = None) -> Self:
+        content = json.loads(Path(snapshot).read_text())
+        if key is not None and key not in content["keys"].values():
+            raise InputError(f"{snapshot} describes another campaign; was --no-hooks given?")
+        tasks = {
+            name: {
+                folder: Task(**task | {"forecast": Forecast(**task["forecast"])})
+                for folder, task in own.items()
+            }
+            for name, own in content["tasks"].items()
+        }
+        configuration = Configuration.model_validate(content["configuration"])
+        cells = {name: CellRecord(**cell) for name, cell in content["cells"].items()}
+        return cls(configuration, cells, tasks, content["keys"])
+
+
+def read_campaign(
+    files: Iterable[str | Path] = (), overrides: Mapping[str, Any] | None = None
+) -> Campaign:
+    """The campaign of `snakemake --configfile FILES --config OVERRIDES`, or an InputError."""
+    return campaign_of(read_configuration(files, overrides))
+
+
+def read_configuration(
+    files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None
+) -> Document:
+    paths = [Path(file) for file in files]
+    if DEFAULT_CONFIGURATION.exists() or not paths:
+        paths.insert(0, DEFAULT_CONFIGURATION)
+    return read_documents(paths, overrides)
+
+
+def campaign_of_module(name: str, config: Mapping[str, Any]) -> Campaign:
+    """The campaign of a Snakemake module's `config`, whose files its workflow has already read."""
+    return campaign_of(Document(dict(config), {(): f"the config of module {name}"}))
+
+
+def campaign_of(document: Document) -> Campaign:
+    configuration = validated(Configuration, document.content, document.place)
+    _check_results(Path(configuration.results), document.place("results"))
+    cells = expand(configuration, document.place)
+
+    digest_of_file = cache(file_digest)
+    records = {cell.name: cell.record for cell in cells}
+    tasks: dict[str, dict[str, Task]] = {name: {} for name in records}
+    for cell in cells:
+        for task in tasks_of(cell, configuration, digest_of_file):
+            is_kept = configuration.keep_earlier_results
+            tasks[cell.name][task.phase] = keeping_earlier_result(task) if is_kept else task
+
+    averages = [(t.kept_keys or t.keys)["average"] for own in tasks.values() for t in own.values()]
+    # A physics that needs no solve has no key, but has its variables.
+    about = json.dumps([(cell.labels, records[cell.name].physics) for cell in cells])
+    names = {each.name for cell in cells for each in cell.physics}
+    names |= {each.name for each in default_physics()}
+    key = key_of(*records, *averages, about, *(physics_digest(n, "gather") for n in sorted(names)))
+    keys = {}
+    for stage in FINAL_STAGES:
+        keys[stage] = key = key_of(key, script_digest(stage))
+    return Campaign(configuration, records, tasks, keys)
+
+
+def _check_results(results: Path, place: str) -> None:
+    nearest = next(folder for folder in (results, *results.absolute().parents) if folder.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{place}: results is '{results}', but {nearest} is a file")
+    # Snakemake deletes an output folder before it runs the job.
+    if any((results / "figures").glob("*")) and not (results / STATE_FOLDER).is_dir():
+        raise InputError(
+            f"{place}: results is '{results}', whose folder figures/ is not from a campaign and "
+            "would be replaced; move it, or choose another folder"
+        )

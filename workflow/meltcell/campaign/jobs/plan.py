@@ -1,0 +1,117 @@
+"""What a campaign holds, what is stale, and what running it would cost."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.earlier import KEEP, why_stale
+from meltcell.campaign.jobs.progress import stale_by_code_alone, stale_final_stages, stale_stages
+from meltcell.campaign.jobs.resources import expected_usage, ranks_for
+
+# Snakemake, gathering, fits and figures.
+FINAL_SECONDS = 20.0
+FINAL_MEMORY_MB = 300.0
+FINAL_DISK_MB = 3.0
+MOST_REASONS_SHOWN = 10
+
+
+@dataclass
+class Estimate:
+    """Time, memory and disk count the stale jobs only."""
+
+    name: str
+    stale: list[str]
+    unknowns: int = 0
+    ranks: int = 1
+    core_seconds: float = 0.0
+    memory_mb: float = 0.0
+    disk_mb: float = 0.0
+    # The physics that are stale for each reason.
+    reasons: dict[str, list[str]] = field(default_factory=dict)
+
+
+def estimate(campaign: Campaign, name: str) -> Estimate:
+    configuration = campaign.configuration
+    cell = Estimate(name, [])
+    for task in campaign.tasks[name].values():
+        forecast, stale = task.forecast, stale_stages(task)
+        ranks = ranks_for(forecast, configuration.jobs)
+        cell.stale = max(cell.stale, stale, key=len)
+        if stale:
+            cell.reasons.setdefault(why_stale(task), []).append(task.subject)
+        cell.unknowns = max(cell.unknowns, forecast.unknowns)
+        cell.ranks = max(cell.ranks, ranks)
+        disk = {"mesh": forecast.mesh_disk_mb}
+        disk["solve"] = forecast.fields_disk_mb if configuration.keep_fields else 0.0
+        for stage in stale:
+            usage = expected_usage(stage, forecast, ranks)
+            cell.core_seconds += usage.core_seconds
+            cell.memory_mb = max(cell.memory_mb, usage.memory_mb)
+            cell.disk_mb += disk.get(stage, 0.0)
+    return cell
+
+
+def total(cells: list[Estimate]) -> Estimate:
+    return Estimate(
+        "total",
+        [],
+        core_seconds=FINAL_SECONDS + sum(cell.core_seconds for cell in cells),
+        memory_mb=max(FINAL_MEMORY_MB, *(cell.memory_mb for cell in cells)),
+        disk_mb=FINAL_DISK_MB + sum(cell.disk_mb for cell in cells),
+    )
+
+
+def describe(campaign: Campaign, list_cells: bool = True) -> str:
+    cells = [estimate(campaign, name) for name in campaign.cells]
+    lines = [*_table(cells), ""] if list_cells else []
+    stale = sum(bool(cell.stale) for cell in cells)
+    lines.append(f"{len(cells):,} cells in {campaign.results}: {stale:,} stale.")
+    counts = Counter(reason for cell in cells for reason in cell.reasons)
+    lines += [f"  {count:,}: {reason}" for reason, count in counts.most_common(MOST_REASONS_SHOWN)]
+    if kept := len({task.cell for task in campaign.all_tasks if task.kept_from}):
+        lines.append(f"{kept:,} cells keep results from earlier code.")
+    lines += filter(None, [upgrade_notice(campaign)])
+    if not (final := stale_final_stages(campaign)):
+        return "\n".join([*lines, "Nothing to run."])
+
+    cost = total(cells)
+    lines += [
+        f"To run: {'their jobs, then ' if stale else ''}{', '.join(final)}.",
+        f"  core-hours: {_rounded(cost.core_seconds / 3600)}",
+        f"  memory:     {_rounded(cost.memory_mb)} MB in the largest job",
+        f"  disk:       {_rounded(cost.disk_mb)} MB",
+    ]
+    limit = campaign.configuration.jobs.max_memory_mb
+    if too_big := sum(cell.memory_mb > limit for cell in cells):
+        lines.append(f"{too_big:,} cells may need more than jobs.max_memory_mb, which is {limit}.")
+    return "\n".join(lines)
+
+
+def upgrade_notice(campaign: Campaign) -> str:
+    if not (count := len(stale_by_code_alone(campaign))):
+        return ""
+    return (
+        f"{count:,} finished cells are stale only because the code changed. To keep them, {KEEP}."
+    )
+
+
+def _table(cells: list[Estimate]) -> list[str]:
+    rows = [["cell", "stale", "unknowns", "ranks", "core-seconds", "memory MB", "disk MB", "why"]]
+    for cell in cells:
+        numbers = (cell.unknowns, cell.ranks, cell.core_seconds, cell.memory_mb, cell.disk_mb)
+        why = "; ".join(
+            f"{', '.join(physics)}: {reason}" for reason, physics in cell.reasons.items()
+        )
+        rows.append([cell.name, ",".join(cell.stale) or "-", *map(_rounded, numbers), why])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            text.ljust(width) if index in (0, 1, len(row) - 1) else text.rjust(width)
+            for index, (text, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"

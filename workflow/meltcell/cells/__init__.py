@@ -1,1 +1,0 @@
-"""The cell problems, one Stokes solver, and the averages of its fields."""

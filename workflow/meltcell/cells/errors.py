@@ -1,5 +1,0 @@
-"""Failures of a solve job, importable without MPI."""
-
-
-class SolveError(RuntimeError):
-    """The linear solver did not converge, or cannot run as configured."""

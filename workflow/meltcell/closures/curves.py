@@ -1,0 +1,98 @@
+"""One property as a function of porosity, in the cell's units: a spline or a power law."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from meltcell.dataset.regressions import design_matrix
+from meltcell.physics.core.quantity import DiluteLimit
+from meltcell.support.arrays import Floats
+
+# Cells closer than this in log porosity are one knot, or their errors would set the slope.
+CLOSEST_KNOTS = 5e-3
+# A knot's pull on a cubic spline falls about fourfold with each knot between.
+REACH = 16
+
+
+class Spline:
+    """A cubic spline through what is left of a property once its dilute limit is divided out.
+
+    It is of the logarithm, so the property is positive, and goes on straight past the last
+    knots, so the limit's power holds at zero porosity.
+    """
+
+    def __init__(self, family: str, limit: DiluteLimit, porosity: Floats, values: Floats) -> None:
+        self._data = (family, limit, porosity, values)
+        self._power, self._dry = limit.power, limit.value
+        self._base = 0.0 if self._power is None else self._dry
+        offset, scale = self._limit(porosity)
+        # Rounding may leave a value that melt barely raises at or below the dry rock's.
+        excess = np.maximum(values - self._base, 1e-12 * self._base)
+        knots, heights = _abscissa(porosity), (np.log(excess) - offset) / scale
+        groups = _group_neighbours(porosity)
+        knots, heights = (np.bincount(groups, v) / np.bincount(groups) for v in (knots, heights))
+        if prefactor := limit.prefactors.get(family):
+            knots, heights = np.r_[0.0, knots], np.r_[np.log(prefactor), heights]
+        if len(knots) == 1:
+            knots, heights = np.r_[0.0, knots], np.r_[heights, heights]
+        self._spline = CubicSpline(knots, heights)
+
+    def _limit(self, porosity: Floats) -> tuple[Floats, Floats]:
+        """log(property - base) = offset + scale * spline."""
+        if self._power is None:
+            return np.full_like(porosity, np.log(self._dry)), -np.log1p(-porosity)
+        offset = self._power * np.log(porosity) + np.log1p(-porosity) * (self._power < 0)
+        return offset, np.ones_like(porosity)
+
+    def __call__(self, porosity: Floats) -> Floats:
+        at = _abscissa(porosity)
+        inside = np.clip(at, *self._spline.x[[0, -1]])
+        offset, scale = self._limit(porosity)
+        height = self._spline(inside) + self._spline(inside, 1) * (at - inside)
+        return self._base + np.exp(offset + scale * height)
+
+    @cached_property
+    def misfit(self) -> float:
+        """The largest relative miss of an interior cell when it is left out; NaN if none is."""
+        family, limit, porosity, values = self._data
+        misses = []
+        for index in range(1, len(porosity) - 1):
+            near = np.r_[max(index - REACH, 0) : index, index + 1 : min(index + REACH, len(values))]
+            others = Spline(family, limit, porosity[near], values[near])
+            misses.append(abs(others(porosity[[index]])[0] / values[index] - 1))
+        return float(max(misses, default=np.nan))
+
+
+def _abscissa(porosity: Floats) -> Floats:
+    # Goes as a channel's radius at low porosity, and as the logarithm of a grain's at high.
+    return np.sqrt(porosity) - np.log1p(-porosity)
+
+
+def _group_neighbours(porosity: Floats) -> np.ndarray:
+    logits = np.log(porosity / (1 - porosity))
+    groups, first = np.zeros(len(logits), int), logits[0]
+    for index, logit in enumerate(logits):
+        if logit - first > CLOSEST_KNOTS:
+            groups[index:], first = groups[index] + 1, logit
+    return groups
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """`misfit` is the largest relative miss of a cell that was fitted."""
+
+    regressors: tuple[str, ...]
+    coefficients: Floats
+    misfit: float
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "PowerLaw":
+        regressors = tuple(row["term"] for row in rows[1:])
+        return cls(regressors, np.array([r["estimate"] for r in rows]), rows[0]["largest_misfit"])
+
+    def __call__(self, porosity: Floats) -> Floats:
+        return np.exp(design_matrix(self.regressors, {"porosity": porosity}) @ self.coefficients)

@@ -1,0 +1,167 @@
+"""A rock's properties at any porosity, in SI units."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meltcell.closures.interpolation import Interpolation
+from meltcell.closures.selection import select_physics
+from meltcell.dataset.columns import physics_in
+from meltcell.physics import compaction
+from meltcell.support.arrays import Floats
+
+_ELASTIC = ("solid_modulus",)
+_WAVE = (*_ELASTIC, "solid_density", "melt_density")
+# Each property's units, and the constituents that it needs. Either modulus of the solid will do.
+SI_PROPERTIES = {
+    "permeability": ("m^2", ("grain_size",)),
+    "bulk_viscosity": ("Pa s", ("solid_viscosity",)),
+    "shear_viscosity": ("Pa s", ("solid_viscosity",)),
+    "axial_viscosity": ("Pa s", ("solid_viscosity",)),
+    "compaction_length": ("m", ("grain_size", "solid_viscosity", "melt_viscosity")),
+    "conductivity": ("S/m", ("melt_conductivity",)),
+    "formation_factor": ("1", ("melt_conductivity", "insulating_cells")),
+    "drained_bulk_modulus": ("Pa", _ELASTIC),
+    "undrained_bulk_modulus": ("Pa", (*_ELASTIC, "melt_bulk_modulus")),
+    "shear_modulus": ("Pa", _ELASTIC),
+    "axial_modulus": ("Pa", _ELASTIC),
+    "mean_shear_modulus": ("Pa", _ELASTIC),
+    "biot_coefficient": ("1", _ELASTIC),
+    "vp": ("m/s", (*_WAVE, "melt_bulk_modulus")),
+    "vs": ("m/s", _WAVE),
+    "maxwell_time": ("s", (*_ELASTIC, "solid_viscosity")),
+}
+
+
+class Rock(Interpolation):
+    """Each property takes a porosity, or an array of any shape."""
+
+    def permeability(self, porosity: ArrayLike) -> Floats:
+        """In m^2."""
+        return self._in_si("permeability", porosity)
+
+    def bulk_viscosity(self, porosity: ArrayLike) -> Floats:
+        """In Pa s; infinite at zero porosity."""
+        return self._in_si("bulk_viscosity", porosity)
+
+    def shear_viscosity(self, porosity: ArrayLike) -> Floats:
+        """In Pa s, for shear along the cell's axes."""
+        return self._in_si("shear_viscosity", porosity)
+
+    def axial_viscosity(self, porosity: ArrayLike) -> Floats:
+        """In Pa s, for extension along the cell's axes."""
+        return self._in_si("axial_viscosity", porosity)
+
+    def compaction_length(self, porosity: ArrayLike) -> Floats:
+        """In m."""
+        factors = [self.dimensionless(name, porosity) for name in compaction.FACTORS]
+        with np.errstate(invalid="ignore"):
+            length = compaction.compaction_length(*factors) * self.unit_of(compaction.NAME)
+        # Permeability vanishes faster than bulk viscosity grows, even where that overflows.
+        return np.where(np.asarray(porosity) < 1e-100, 0.0, length)[()]
+
+    def conductivity(self, porosity: ArrayLike) -> Floats:
+        """In S/m."""
+        return self._in_si("conductivity", porosity)
+
+    def formation_factor(self, porosity: ArrayLike) -> Floats:
+        """The melt's conductivity over the rock's, were the solid an insulator. May be infinite."""
+        insulating = select_physics(self.series, "conductivity", {"contrast": 0.0})
+        with np.errstate(divide="ignore"):
+            return 1 / self._evaluate(insulating, "conductivity", porosity)
+
+    def drained_bulk_modulus(self, porosity: ArrayLike) -> Floats:
+        """In Pa, while the melt's pressure stays the same."""
+        return self._in_si("bulk_modulus", porosity)
+
+    def undrained_bulk_modulus(self, porosity: ArrayLike) -> Floats:
+        """Gassmann's, in Pa: no melt leaves, and it has one pressure throughout."""
+        drained, at = self.dimensionless("bulk_modulus", porosity), np.asarray(porosity, float)
+        solid = self.unit_of("bulk_modulus")
+        storage = 1 - at - drained + at * solid / self.constituents.needed("melt_bulk_modulus")
+        return solid * (drained + (1 - drained) ** 2 / np.where(at == 0, 1.0, storage))
+
+    def shear_modulus(self, porosity: ArrayLike) -> Floats:
+        """In Pa, for shear along the cell's axes."""
+        return self._in_si("shear_modulus", porosity)
+
+    def axial_modulus(self, porosity: ArrayLike) -> Floats:
+        """In Pa, for extension along the cell's axes."""
+        return self._in_si("axial_modulus", porosity)
+
+    def mean_shear_modulus(self, porosity: ArrayLike) -> Floats:
+        """In Pa, over all orientations: two of the five modes of shear are axial."""
+        return (2 * self.axial_modulus(porosity) + 3 * self.shear_modulus(porosity)) / 5
+
+    def biot_coefficient(self, porosity: ArrayLike) -> Floats:
+        """The share of the melt's pressure that counts against the confining one."""
+        return 1 - self.dimensionless("bulk_modulus", porosity)
+
+    def vp(self, porosity: ArrayLike) -> Floats:
+        """The speed of undrained pressure waves, in m/s."""
+        modulus = self.undrained_bulk_modulus(porosity) + 4 / 3 * self.mean_shear_modulus(porosity)
+        return np.sqrt(modulus / self._density(porosity))
+
+    def vs(self, porosity: ArrayLike) -> Floats:
+        """The speed of shear waves, in m/s."""
+        return np.sqrt(self.mean_shear_modulus(porosity) / self._density(porosity))
+
+    def maxwell_time(self, porosity: ArrayLike) -> Floats:
+        """In s: compaction is elastic over shorter times, and viscous over longer ones."""
+        with np.errstate(invalid="ignore"):  # loose grains have neither resistance
+            return self.bulk_viscosity(porosity) / self.drained_bulk_modulus(porosity)
+
+    @property
+    def grain_size(self) -> float | None:
+        return self.constituents.grain_size
+
+    @property
+    def solid_viscosity(self) -> float | None:
+        return self.constituents.solid_viscosity
+
+    @property
+    def melt_viscosity(self) -> float | None:
+        return self.constituents.melt_viscosity
+
+    @property
+    def cell_edge(self) -> float:
+        """In m: the grain size, unless the family has many grains along a cell."""
+        return self.constituents.needed("grain_size") / float(
+            self.series.cells["grain_size"].mean()
+        )
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The properties whose constituents were all given, with their units."""
+        given = set(self.constituents.given())
+        given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
+        if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
+            given.add("insulating_cells")
+        return {name: units for name, (units, needs) in SI_PROPERTIES.items() if given >= {*needs}}
+
+    def unit_of(self, name: str) -> float:
+        """In SI, the dataset's unit of a result."""
+        needed = self.constituents.needed
+        if name == "permeability":
+            return self.cell_edge**2
+        if name == compaction.NAME:
+            return self.cell_edge * math.sqrt(needed("solid_viscosity") / needed("melt_viscosity"))
+        if name.endswith("_modulus"):
+            return self._solid_modulus(is_bulk=name == "bulk_modulus")
+        return needed("melt_conductivity" if name == "conductivity" else "solid_viscosity")
+
+    def _in_si(self, name: str, porosity: ArrayLike) -> Floats:
+        return self.dimensionless(name, porosity) * self.unit_of(name)
+
+    def _solid_modulus(self, is_bulk: bool) -> float:
+        """As given, or else from the other modulus and the cells' Poisson's ratio."""
+        bulk, shear = self.constituents.solid_bulk_modulus, self.constituents.solid_shear_modulus
+        ratio = self._select("elasticity")["poisson_ratio"]
+        bulk_over_shear = (2 + 2 * ratio) / (3 - 6 * ratio)
+        shear = shear or (bulk or self.constituents.needed("solid_shear_modulus")) / bulk_over_shear
+        return (bulk or shear * bulk_over_shear) if is_bulk else shear
+
+    def _density(self, porosity: ArrayLike) -> Floats:
+        solid, melt = map(self.constituents.needed, ("solid_density", "melt_density"))
+        return solid + (melt - solid) * np.asarray(porosity, float)

@@ -1,0 +1,1 @@
+"""The cells' results in one dataset, with their ensembles and fits."""

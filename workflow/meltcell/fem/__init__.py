@@ -1,0 +1,1 @@
+"""Solves the weak forms that it is given, to a tolerance. It knows no physics and no phase."""

@@ -1,0 +1,1 @@
+"""Error estimates, and the loop that raises the degree or refines the mesh."""

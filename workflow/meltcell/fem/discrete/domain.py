@@ -1,0 +1,88 @@
+"""A mesh spread over the ranks."""
+
+from functools import cached_property
+
+from mpi4py import MPI  # isort: skip
+
+import dolfinx
+import dolfinx.cpp
+import numpy as np
+import ufl
+
+from meltcell.fem.discrete.space import INTERFACE, Space, lagrange_element
+from meltcell.fem.equations import CellProblem
+from meltcell.meshing import connectivity, layers, reference
+from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.slenderness import slenderness
+from meltcell.support.arrays import Flags, Floats, Integers
+
+
+class Domain:
+    """`elements` are this rank's rows of the mesh, which every rank holds whole."""
+
+    def __init__(self, mesh: Mesh, comm: MPI.Intracomm) -> None:
+        self.mesh, self.comm = mesh, comm
+        topology = _distribute(mesh.cells, comm)
+        self.elements = np.array(topology.original_cell_index)
+        self.nodes, self.tags = mesh.nodes[self.elements], mesh.tags[self.elements]
+
+        # Geometry is given element by element, so a periodic topology needs no constraints.
+        count = self.nodes.shape[0] * self.nodes.shape[1]
+        geometry = dolfinx.mesh.create_geometry(
+            dolfinx.common.IndexMap(comm, count),
+            np.arange(count, dtype=np.int32).reshape(self.nodes.shape[:2]),
+            dolfinx.fem.coordinate_element(reference.lagrange(mesh.order)),  # type: ignore[call-arg]
+            self.nodes.reshape(-1, 3),
+            np.arange(count, dtype=np.int64),
+        )
+        self.dolfinx_mesh = dolfinx.mesh.Mesh(
+            dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object),
+            ufl.Mesh(lagrange_element(mesh.order, (3,))),
+        )
+        boundary = np.zeros((len(mesh), 4, 4), bool)
+        boundary[:, :, :3] = mesh.mirror_facets()
+        boundary[(*mesh.interface_facets(), INTERFACE)] = True
+        self.boundary = boundary[self.elements]
+        self._spaces: dict[tuple[int, int], Space] = {}
+        self._rules: dict[int, tuple[Floats, Floats]] = {}
+
+    def space(self, degree: int, components: int = 1) -> Space:
+        if (degree, components) not in self._spaces:
+            self._spaces[degree, components] = Space(self, degree, components)
+        return self._spaces[degree, components]
+
+    def quadrature(self, degree: int) -> tuple[Floats, Floats]:
+        """Reference points, and their weights (element, point)."""
+        if degree not in self._rules:
+            points, weights = reference.quadrature(degree)
+            self._rules[degree] = points, abs(reference.determinants(self.nodes, points)) * weights
+        return self._rules[degree]
+
+    @cached_property
+    def pieces(self) -> tuple[Integers, int]:
+        """The connected piece of each local element, and how many pieces there are."""
+        labels, periods = connectivity.pieces(self.mesh)
+        return labels[self.elements], len(periods)
+
+    @cached_property
+    def at_reentrant_edge(self) -> Flags:
+        sharp = layers.reentrant_vertices(self.mesh)
+        return np.isin(self.mesh.cells[self.elements], sharp).any(axis=1)
+
+    @cached_property
+    def slenderness(self) -> Floats:
+        return slenderness(self.mesh)[self.elements]
+
+    def conditions_of(self, problem: CellProblem) -> tuple[int, ...]:
+        """A key that is equal for problems whose fixed unknowns are the same."""
+        return problem.odd_axes if self.mesh.octant else ()
+
+    def total(self, local: Floats) -> Floats:
+        return self.comm.allreduce(local)
+
+
+def _distribute(cells: Integers, comm: MPI.Intracomm) -> dolfinx.mesh.Topology:
+    """Partition the connectivity alone; the coordinates passed here are never used."""
+    mine = cells if comm.rank == 0 else cells[:0]
+    points = np.zeros((cells.max() + 1 if comm.rank == 0 else 0, 3))
+    return dolfinx.mesh.create_mesh(comm, mine, lagrange_element(1, (3,)), points).topology

@@ -1,0 +1,1 @@
+"""What the physics share: how one is declared, solved, stored and averaged."""

@@ -1,0 +1,77 @@
+"""The average job: from stored fields to a physics' quantities and their errors."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from meltcell.fem.energies import mutual_energies
+from meltcell.geometry.family import Phase
+from meltcell.meshing.info import MeshInfo
+from meltcell.physics.core.averages import Averages
+from meltcell.physics.core.declaration import Physics
+from meltcell.physics.core.fields import Fields
+from meltcell.physics.core.measured import Energies
+
+_WHY_NO_SOLVE = {"melt": "the melt is isolated", "solid": "the grains are loose"}
+
+
+def average(fields: Fields) -> Averages:
+    found = _averages(fields.physics, _energies(fields), fields.mesh.info)
+    return replace(
+        found,
+        converged=fields.converged,
+        notes=found.notes + fields.notes,
+        cost=fields.cost,
+        versions=fields.versions,
+        petsc_options=fields.petsc_options,
+    )
+
+
+def without_solve(physics: Physics, phase: Phase, porosity: float) -> Averages:
+    """The results of a physics whose phase lies in isolated pockets or loose grains."""
+    zeros = np.zeros((_load_count(physics),) * 2)
+    cell = MeshInfo(
+        porosity,
+        loose_volume=porosity if phase == "melt" else 1 - porosity,
+        connected={phase: False},
+        notes=[_WHY_NO_SOLVE[phase]],
+    )
+    return _averages(physics, Energies(zeros, zeros), cell)
+
+
+@cache
+def _load_count(physics: Physics) -> int:
+    return len(physics.weak_form().loads)
+
+
+def _energies(fields: Fields) -> Energies:
+    """The mutual energies of all the loads, solved or not."""
+    every, solved = fields.equations.problems, fields.problems
+    names = [problem.name for problem in every]
+    places = [names.index(problem.name) for problem in solved]
+    values, errors = np.zeros((len(names), len(names))), np.zeros(len(names))
+    solutions = [fields.solutions[problem.name] for problem in solved]
+    values[np.ix_(places, places)] = mutual_energies(
+        fields.mesh, fields.equations, solved, solutions
+    )
+    errors[places] = [fields.errors[problem.name] for problem in solved]
+    if fields.mesh.octant:
+        twins = [names.index(problem.cubic_twin or problem.name) for problem in every]
+        return Energies(np.diag(np.diag(values)[twins]), np.diag(errors[twins]), by_symmetry=True)
+    # The error in the energy between two solutions is bilinear in their errors.
+    return Energies(values, np.sqrt(np.outer(errors, errors)))
+
+
+def _averages(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:
+    found = physics.averages(energy, cell)
+    return Averages(
+        physics.region,
+        cell.porosity,
+        values={name: (np.asarray(each.value) + 0.0).tolist() for name, each in found.items()},
+        errors={name: np.asarray(each.error).tolist() for name, each in found.items()},
+        notes=cell.notes,
+        connected=cell.connected,
+        shape=cell.shape,
+        unmeshed_volume=cell.unmeshed_volume,
+    )

@@ -1,0 +1,63 @@
+"""What a physics says about one of its results, for the dataset, fits, closures and report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from meltcell.geometry.family import Phase
+from meltcell.physics.core.tensors import TensorAxes
+
+
+@dataclass(frozen=True)
+class Model:
+    """A power law in these regressors. It is fitted to the series that have them all."""
+
+    regressors: tuple[str, ...]
+    # Only series that reach beyond this porosity can tell its terms apart.
+    needs_porosity: float = 0.0
+
+
+POROSITY = Model(("porosity",))
+SOLID_FRACTION = Model(("solid_fraction",))
+BOTH_FRACTIONS = Model(("porosity", "solid_fraction"))
+BOTH_POROSITIES = Model(("effective_porosity", "porosity"))
+
+
+@dataclass(frozen=True)
+class DiluteLimit:
+    """How a quantity behaves as the melt vanishes, which a smooth closure builds in.
+
+    With a `power` it goes as `value` + prefactor * porosity^power. Without one it tends to `value`
+    in proportion to the porosity, and stays positive.
+    """
+
+    value: float
+    power: int | None = None
+    prefactors: Mapping[str, float] = field(default_factory=dict)  # by family, where known
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A bound or a published law. `function` takes the cells' columns that `needs` names."""
+
+    label: str
+    function: Callable[..., Any]
+    needs: tuple[str, ...] = ("porosity",)
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A scalar, or with `axes` a tensor, whose name must then end in `_tensor`."""
+
+    long_name: str
+    units: str = "1"
+    axes: TensorAxes | None = None
+    models: tuple[Model, ...] = ()
+    # A scalar with a limit is a property of the rock: it gets a closure, a figure and a column.
+    limit: DiluteLimit | None = None
+    comparisons: tuple[Comparison, ...] = ()
+    # Whether the summary and the report's findings give its law.
+    is_headline: bool = False
+    # Where this phase does not span the medium, the value says nothing and enters no fit.
+    needs_spanning: Phase | None = None

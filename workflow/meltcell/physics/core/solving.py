@@ -1,0 +1,88 @@
+"""The solve job: one physics on one mesh, to the tolerance."""
+
+import resource
+import sys
+import time
+from dataclasses import replace
+
+from mpi4py import MPI  # isort: skip
+
+import numpy as np
+from petsc4py import PETSc
+
+from meltcell.fem.adaptive.degrees import ProblemSet
+from meltcell.fem.adaptive.loop import Report, Result, solve_to_tolerance
+from meltcell.fem.cost import Cost
+from meltcell.fem.settings import SolveSettings
+from meltcell.meshing.mesh import Mesh
+from meltcell.physics.core.declaration import Physics
+from meltcell.physics.core.fields import Fields, equations_of
+from meltcell.support.versions import (
+    MODULES,
+    PACKAGES,
+    installed_versions,
+    loaded_versions,
+    merged_versions,
+)
+
+
+def problems_on(mesh: Mesh, physics: Physics) -> ProblemSet:
+    equations = equations_of(physics)
+    problems = equations.to_solve(np.array(mesh.info.directions), mesh.octant) if len(mesh) else []
+    return ProblemSet(
+        equations, problems, lambda problem, energy: physics.yardstick(problem, energy, mesh.info)
+    )
+
+
+def solve_physics(
+    physics: Physics,
+    mesh: Mesh,
+    settings: SolveSettings,
+    comm: MPI.Intracomm,
+    report: Report = lambda line: None,
+) -> Fields | None:
+    """Every rank passes the whole mesh. Rank 0 gets the fields, and reports each solve."""
+    if mesh.phase != physics.region:
+        raise ValueError(f"{physics.name} needs a mesh of {physics.region}, not of {mesh.phase}")
+    started, task = time.perf_counter(), problems_on(mesh, physics)
+    result = Result(mesh, {}, {}, "", Cost(), "", [])
+    if task.problems:
+        result = solve_to_tolerance(
+            mesh, task, settings, comm, lambda line: report(f"{physics}: {line}")
+        )
+    cost = replace(
+        result.cost,
+        ranks=comm.size,
+        mesh_seconds=mesh.info.mesh_seconds,
+        seconds=mesh.info.mesh_seconds + time.perf_counter() - started,
+        peak_memory_mb=comm.allreduce(_peak_memory_mb()),
+    )
+    if comm.rank > 0:
+        return None
+    return Fields(
+        result.mesh,
+        physics,
+        task.equations,
+        result.solutions,
+        result.errors,
+        converged=not result.shortfall,
+        cost=cost,
+        notes=result.notes + ([f"the {physics} {result.shortfall}"] if result.shortfall else []),
+        versions=_versions(mesh),
+        petsc_options=result.petsc_options,
+    )
+
+
+def _versions(mesh: Mesh) -> dict[str, str]:
+    # A module system can swap these two libraries under the Python packages that wrap them.
+    loaded = {
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))),
+    }
+    modules = loaded_versions(name for name in MODULES if name != "gmsh")
+    return merged_versions([mesh.info.versions, modules, installed_versions(PACKAGES), loaded])
+
+
+def _peak_memory_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)

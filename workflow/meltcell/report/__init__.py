@@ -1,0 +1,1 @@
+"""The report: its page and figures, and views of single cells."""

@@ -1,0 +1,32 @@
+"""The figures that any physics gets from its declaration: each property against porosity."""
+
+from collections.abc import Iterator
+
+from meltcell.physics.core.declaration import Physics
+from meltcell.report.figures.chart import POROSITY, Chart, plain
+from meltcell.report.figures.study import FRACTIONS, Study
+
+# Values that span more than this factor get logarithmic axes.
+WIDE = 5.0
+
+
+def charts(study: Study, physics: Physics) -> Iterator[Chart]:
+    columns = [c for c in study.properties if c.physics == physics and study.having(c.name)]
+    if not columns:
+        return
+    caption = (
+        f"The {physics} against porosity, with our power laws, and the bounds and published laws "
+        "that apply. Exact zeros are not shown on logarithmic axes."
+    )
+    across = min(len(columns), 2)
+    chart = Chart(study, physics.folder, caption, -(-len(columns) // across), across)
+    for column in columns:
+        values, units = study.cells[column.name].abs(), column.quantity.units
+        is_wide = values.max() > WIDE * values[values > 0].min()
+        label = column.variable.replace("_", " ") + ("" if units == "1" else f" / {units}")
+        axes = chart.panel(POROSITY, plain(label), "xy" if is_wide else "")
+        for series in study.having(column.name):
+            law = study.fullest_law(series, column.name, FRACTIONS)
+            chart.data(axes, series, "porosity", column.name, law.regression.model if law else "")
+        chart.compare(axes, column.name)
+    yield chart

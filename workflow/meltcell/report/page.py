@@ -1,0 +1,105 @@
+"""report.html: one page that needs no network, and its figures as PNG and PDF."""
+
+import base64
+import json
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from meltcell.dataset.files import failures_of
+from meltcell.dataset.regressions import explain_left_out
+from meltcell.dataset.summary import doubts, headline, kept, shortfalls
+from meltcell.report import listings
+from meltcell.report.figures import (
+    compaction,
+    diagnostics,
+    permeability,
+    properties,
+    shapes,
+    sweeps,
+    viscosity,
+)
+from meltcell.report.figures.chart import STYLE, save
+from meltcell.report.figures.study import Study, evenly
+from meltcell.report.findings import findings
+
+# The physics that the paper has figures of. Any other is drawn from its declaration.
+PAPERS_CHARTS = {"permeability": permeability.charts, "viscosity": viscosity.charts}
+LAST_SECTIONS = {
+    "Compaction length": compaction.charts,
+    "Shape and fabric": sweeps.charts,
+    "Accuracy and cost": diagnostics.charts,
+}
+MOST_MATERIALS = 8
+
+
+def write_report(
+    dataset: xr.Dataset,
+    fits_table: pd.DataFrame,
+    html_path: str | PathLike[str],
+    figures_dir: str | PathLike[str],
+    meshes: Mapping[str, str | PathLike[str]],
+) -> None:
+    """`meshes` maps a cell's name to a mesh of either phase, from which to picture its shape."""
+    study, directory = Study(dataset, fits_table), Path(figures_dir)
+    directory.mkdir(parents=True, exist_ok=True)
+    sections: dict[str, list[dict[str, object]]] = {}
+    # From the defaults, so that a user's matplotlibrc cannot ask for LaTeX or upset the layout.
+    with matplotlib.style.context(["default", STYLE]):
+        for number, (section, name, caption, figure) in enumerate(_figures(study, meshes), 1):
+            png = base64.b64encode(save(figure, directory, name).read_bytes()).decode()
+            entry = {"number": number, "name": name, "caption": caption, "png": png}
+            sections.setdefault(section, []).append(entry)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        headline=headline(dataset),
+        partial=dataset.attrs["partial"],
+        families=study.cells.groupby("family", sort=False)["porosity"].agg(["size", "min", "max"]),
+        failures=failures_of(dataset),
+        findings=findings(study),
+        kept=kept(study.cells),
+        doubts=doubts(study.cells),
+        shortfalls=shortfalls(study.cells),
+        left_out=explain_left_out(study.regressions),
+        sections=sections,
+        beside_the_paper=listings.beside_the_paper(study),
+        all_fits=listings.all_fits(study),
+        ensembles=listings.ensembles(study),
+        mesh_studies=listings.mesh_studies(study),
+        cell_values=listings.cell_values(study),
+        cell_shapes=listings.cell_shapes(study),
+        cell_costs=listings.cell_costs(study.cells),
+        seconds=study.cells["seconds"].sum(),
+        configuration=json.dumps(
+            json.loads(dataset.attrs["configuration"]), indent=2, ensure_ascii=False
+        ),
+        versions=json.loads(dataset.attrs["library_versions"]),
+    )
+    Path(html_path).write_text(page, encoding="utf-8")
+
+
+def _figures(
+    study: Study, meshes: Mapping[str, str | PathLike[str]]
+) -> Iterator[tuple[str, str, str, Figure]]:
+    if gallery := shapes.gallery(study, meshes):
+        yield "Shapes", "shapes", shapes.CAPTION, gallery
+    for name in dict.fromkeys(physics.name for physics in study.physics):
+        for physics in evenly(
+            [each for each in study.physics if each.name == name], MOST_MATERIALS
+        ):
+            own = PAPERS_CHARTS.get(name)
+            for chart in own(study) if own else properties.charts(study, physics):
+                yield physics.title, chart.name, chart.caption, chart.finish()
+    for section, charts in LAST_SECTIONS.items():
+        for chart in charts(study):
+            yield section, chart.name, chart.caption, chart.finish()

@@ -1,0 +1,1 @@
+"""One cell to look at: pictures, and files for ParaView."""
