@@ -19,6 +19,7 @@ import numpy as np
 from meltcell.fem.accuracy import Yardstick
 from meltcell.physics.core.declaration import Physics
 from meltcell.physics.core.measured import Energies, Measured
+from meltcell.physics.core.plugs import ligament_error
 from meltcell.physics.core.quantity import (
     BOTH_FRACTIONS,
     POROSITY,
@@ -71,7 +72,7 @@ class Viscosity(Physics):
     def yardstick(self, problem: CellProblem, energy: float, cell: MeshInfo) -> Yardstick:
         # A strain that the interface does not feel has an average of 0, and so no relative error.
         scale = max(energy, 1e-3 * cell.porosity * (1 - cell.porosity))
-        return Yardstick(scale, cell.shape_error * scale)
+        return Yardstick(scale, (cell.shape_error + ligament_error(cell)) * scale)
 
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
         """Loose grains move rigidly: they add to the paper's averages, but to no viscosity."""

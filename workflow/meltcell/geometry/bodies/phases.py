@@ -47,7 +47,6 @@ def build_phase(occ: Any, drawn: Drawing, phase: Phase, shape: Shape) -> Shape:
         volumes=volumes,
         loose_volume=volume_of(occ, loose),
         plugged_volume=plugged,
-        relative_error=10 * plugged / shape.porosity if phase == "solid" else 0.0,
         necks=[neck for contact in contacts for neck in contact.necks()],
         inflations=flat_pockets.inflations(occ, volumes, pockets) if pockets else [],
     )
