@@ -21,15 +21,22 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from harness import AVERAGES, ROOT, cell, compute
+from harness import ROOT, cell, compute
 from zoo_bodies import Prism, write_step, zoo
 
-from meltcell.campaign.sources import script_digest
+from meltcell.campaign.jobs.sources import physics_digest, script_digest
+from meltcell.physics import make_physics
 
 FOLDER = ROOT / "results" / "zoo"
+STUDIES = ("melt", "solid", "insulating", "contrast", "elastic")  # see Prism.studies
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 # The tightest tolerances take minutes a case, so they are run on the first rounds alone.
-MOST_ROUNDS = {("solid", 1e-3): 1, ("solid", 1e-4): 0, ("melt", 1e-4): 3}
+MOST_ROUNDS = {
+    **{(study, 1e-3): 1 for study in ("solid", "elastic")},
+    **{(study, 1e-4): 0 for study in ("solid", "elastic")},
+    ("melt", 1e-4): 3,
+    **{(study, 1e-4): 1 for study in ("insulating", "contrast")},
+}
 # The other kinds take minutes a case for a fourth digit.
 FOUR_DIGITS = ("polygon", "notched", "annulus", "film")
 # A case that needs more processor time counts as failed.
@@ -41,12 +48,12 @@ TRUTH_MARGIN = 5
 @dataclass(frozen=True)
 class Case:
     prism: Prism
-    phase: str
+    study: str
     tolerance: float
 
     @property
     def name(self) -> str:
-        return f"{self.prism.name}-{self.phase}-{self.tolerance:g}"
+        return f"{self.prism.name}-{self.study}-{self.tolerance:g}"
 
     @property
     def kind(self) -> str:
@@ -55,6 +62,7 @@ class Case:
     @property
     def file(self) -> Path:
         code = "".join(script_digest(stage)[:4] for stage in ("mesh", "solve", "average"))
+        code += physics_digest(self.prism.studies[self.study][0], "average")[:4]
         return FOLDER / code / f"{self.name}.json"
 
 
@@ -70,11 +78,11 @@ class Verdict:
 
 def cases_of(half: str, rounds: int, tolerances: Iterable[float]) -> list[Case]:
     every = [
-        Case(prism, phase, tolerance)
+        Case(prism, study, tolerance)
         for tolerance in tolerances
-        for phase in ("melt", "solid")
-        for prism in zoo(half, min(rounds, MOST_ROUNDS.get((phase, tolerance), rounds)))
-        if phase in prism.phases
+        for study in STUDIES
+        for prism in zoo(half, min(rounds, MOST_ROUNDS.get((study, tolerance), rounds)))
+        if study in prism.studies
     ]
     return [case for case in every if case.tolerance > 1e-4 or case.kind in FOUR_DIGITS]
 
@@ -84,7 +92,7 @@ def solve(case: Case) -> None:
     with TemporaryDirectory() as folder:
         write_step(case.prism, path := Path(folder, "body.step"))
         geometry = cell("cad", file=path, phase=case.prism.made_of)
-        result = compute(geometry, case.phase, case.tolerance)
+        result = compute(geometry, make_physics(*case.prism.studies[case.study]), case.tolerance)
     case.file.write_text(json.dumps(result))
 
 
@@ -101,14 +109,14 @@ def judged(case: Case, half: str, rounds: int) -> Verdict:
     if "failure" in result:
         _say(f"{case.name}: FAILED, {result['failure']}")
         return Verdict(case, False, [], np.inf)
-    truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.phase}.json").read_text())
+    truth = json.loads((FOLDER / "truths" / f"{case.prism.name}-{case.study}.json").read_text())
     for name, uncertainty in truth["uncertainties"].items():
         if TRUTH_MARGIN * np.max(uncertainty) > np.max(result["errors"][name]):
             _say(f"{case.name}: REFUSED, the truth of {name} is too uncertain")
             return Verdict(case, result["converged"], [], np.inf, refused=True)
     ratios = {name: _bar_over_error(name, result, truth) for name in truth["values"]}
     least = min(float(each.min(initial=np.inf)) for each in ratios.values())
-    averages = [ratios[name].item() for name in AVERAGES[case.phase]]
+    averages = [ratios[name].item() for name in ratios if not name.endswith("_tensor")]
     cost = f"{result['cost']['unknowns']} unknowns of degree {result['cost']['degree']}"
     shown = " ".join(f"{ratio:.3g}" for ratio in averages)
     why = "" if result["converged"] else f"; {result['notes'][-1]}"
@@ -139,7 +147,8 @@ def report(verdicts: list[Verdict]) -> bool:
         f"tolerance {t:g}": [v for v in verdicts if v.case.tolerance == t] for t in TOLERANCES
     }
     for verdict in verdicts:
-        groups.setdefault(f"{verdict.case.kind}, {verdict.case.phase}", []).append(verdict)
+        groups.setdefault(f"{verdict.case.kind}, {verdict.case.study}", []).append(verdict)
+    groups |= {study: [v for v in verdicts if v.case.study == study] for study in STUDIES}
     print("\ncases, converged, covered, least and median of bar / error")
     for label, group in (groups | {"all": verdicts}).items():
         if solved := [verdict for verdict in group if verdict.ratios]:
@@ -148,7 +157,7 @@ def report(verdicts: list[Verdict]) -> bool:
             least = min(verdict.least for verdict in solved)
             median = statistics.median(statistics.median(verdict.ratios) for verdict in solved)
             print(
-                f"{label:20}{len(group):4}{converged:8.1%}{covered:8.1%}{least:7.2f}{median:9.1f}"
+                f"{label:25}{len(group):4}{converged:8.1%}{covered:8.1%}{least:7.2f}{median:9.1f}"
             )
     if not solved or any(verdict.refused for verdict in verdicts):
         return False

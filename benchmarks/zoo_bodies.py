@@ -40,6 +40,21 @@ class Prism:
         """The cross-section repeats over this width and a height of 1, unless along a diagonal."""
         return 1 / math.hypot(*self.direction)
 
+    @property
+    def studies(self) -> dict[str, tuple[str, dict[str, float]]]:
+        """By a short name, each physics that is worth solving, with its seeded material."""
+        stream, found = random.Random(f"material of {self.name}"), {}
+        if "melt" in self.phases:
+            found["melt"] = "permeability", {}
+            found["insulating"] = "conductivity", {"contrast": 0.0}
+        contrast, ratio = 10 ** stream.uniform(-6, 6), stream.choice([0.49, stream.uniform(0, 0.4)])
+        if sum(self.direction) < 3:  # otherwise the cross-section is no rectangle
+            found["contrast"] = "conductivity", {"contrast": float(f"{contrast:.3g}")}
+        if "solid" in self.phases:
+            found["solid"] = "viscosity", {}
+            found["elastic"] = "elasticity", {"poisson_ratio": round(ratio, 3)}
+        return found
+
 
 def zoo(half: str, rounds: int) -> list[Prism]:
     """One prism of each kind a round. The name seeds it, so more rounds change no earlier one."""

@@ -7,6 +7,7 @@ its uncertainty.
 import json
 import math
 import sys
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,10 +34,16 @@ MANDEL = MANDEL + MANDEL.transpose(0, 2, 1)
 MANDEL /= np.linalg.norm(MANDEL, axis=(1, 2), keepdims=True)
 
 
-def truth(prism: Prism, phase: str) -> dict[str, dict[str, Any]]:
+def truth(prism: Prism, study: str) -> dict[str, dict[str, Any]]:
     """`values` and `uncertainties`, under the names of meltcell's results."""
-    solve = _permeability if phase == "melt" else _viscosity
-    coarse, fine = (solve(prism, resolution) for resolution in (COARSE, FINE))
+    physics, material = prism.studies[study]
+    solve = {
+        "permeability": _permeability,
+        "viscosity": _viscosity,
+        "conductivity": _conductivity,
+        "elasticity": _elasticity,
+    }[physics]
+    coarse, fine = (solve(prism, resolution, **material) for resolution in (COARSE, FINE))
     return {
         "values": {name: np.asarray(fine[name]).tolist() for name in fine},
         "uncertainties": {name: np.abs(fine[name] - coarse[name]).tolist() for name in fine},
@@ -71,14 +78,8 @@ def _viscosity(prism: Prism, resolution: Resolution) -> dict[str, Any]:
         component * component * component * ng.Periodic(ng.H1(mesh, order=resolution.degree - 1))
     )
     (*u, p), (*v, q) = space.TnT()
-    e_u, e_v = (
-        ng.Sym(ng.CF(tuple(x for each in w for x in (*ng.grad(each), 0)), dims=(3, 3)))
-        for w in (u, v)
-    )
+    e_u, e_v, strains = _strain(u), _strain(v), _unit_strains(prism)
     form = 2 * ng.InnerProduct(e_u, e_v) - p * ng.Trace(e_v) - q * ng.Trace(e_u)
-    strains = [
-        ng.CF(tuple(each.flat), dims=(3, 3)) for each in prism.frame @ MANDEL @ prism.frame.T
-    ]
     loads = [2 * ng.InnerProduct(strain, e_v) - q * ng.Trace(strain) for strain in strains]
     work = _work(space, form, loads, shift=1e-4 * ng.CF(tuple(u)) * ng.CF(tuple(v)) - 1e-9 * p * q)
     solid = ng.Integrate(1, mesh, order=2 * resolution.degree) / prism.width
@@ -91,6 +92,63 @@ def _viscosity(prism: Prism, resolution: Resolution) -> dict[str, Any]:
         "mean_strain_shear": np.trace(tensor[3:, 3:]) / 24 - solid / 4,
         "viscosity_tensor": tensor,
     }
+
+
+def _conductivity(prism: Prism, resolution: Resolution, contrast: float) -> dict[str, Any]:
+    """Along the prism the phases conduct side by side. Across it, Laplace's equation."""
+    mesh = _mesh(prism, "both" if contrast else "melt", resolution)
+    sigma = mesh.MaterialCF({"solid": contrast}, default=1)
+    order, tensor = 2 * resolution.degree + 4, np.zeros((3, 3))
+    tensor[2, 2] = ng.Integrate(sigma, mesh, order=order)
+    space = ng.Periodic(ng.H1(mesh, order=resolution.degree))
+    (u, v), dx, free = space.TnT(), ng.dx(bonus_intorder=4), space.FreeDofs()
+    free[next(k for k in range(space.ndof) if free[k])] = False  # pins the constant
+    matrix = ng.BilinearForm(sigma * ng.grad(u) * ng.grad(v) * dx, symmetric=True).Assemble().mat
+    inverse, fields = matrix.Inverse(free, inverse="sparsecholesky"), {}
+    for axis in (axis for axis in (0, 1) if f"seam{axis}" in mesh.GetBoundaries()):
+        mean, potential = ng.CF(tuple(np.eye(2)[axis])), ng.GridFunction(space)
+        load = ng.LinearForm(-sigma * mean * ng.grad(v) * dx).Assemble().vec
+        for _ in range(3):
+            potential.vec.data += inverse * (load - matrix * potential.vec).Evaluate()
+        fields[axis] = mean + ng.grad(potential)
+    for (i, one), (j, other) in product(fields.items(), repeat=2):
+        tensor[i, j] = ng.Integrate(sigma * one * other, mesh, order=order)
+    tensor = prism.frame.T @ tensor @ prism.frame / prism.width
+    return {"conductivity": np.trace(tensor) / 3, "conductivity_tensor": tensor}
+
+
+def _elasticity(prism: Prism, resolution: Resolution, poisson_ratio: float) -> dict[str, Any]:
+    """The least energy of E y + u. At these degrees, displacements alone do not lock in a plane."""
+    mesh, lame = _mesh(prism, "solid", resolution), 2 * poisson_ratio / (1 - 2 * poisson_ratio)
+    component = ng.Periodic(ng.H1(mesh, order=resolution.degree))
+    space = component * component * component
+    u, v = map(list, space.TnT())
+
+    def energy(one: Any, other: Any) -> Any:
+        return 2 * ng.InnerProduct(one, other) + lame * ng.Trace(one) * ng.Trace(other)
+
+    loads = [energy(strain, _strain(v)) for strain in _unit_strains(prism)]
+    shift = 1e-4 * ng.CF(tuple(u)) * ng.CF(tuple(v))
+    work = _work(space, energy(_strain(u), _strain(v)), loads, shift)
+    identity = np.array([1.0, 1, 1, 0, 0, 0])
+    whole = 2 * np.eye(6) + lame * np.outer(identity, identity)
+    tensor = (ng.Integrate(1, mesh, order=2 * resolution.degree) * whole - work) / prism.width
+    return {
+        "bulk_modulus": tensor[:3, :3].sum() / whole[:3, :3].sum(),
+        "shear_modulus": np.trace(tensor[3:, 3:]) / 6,
+        "axial_modulus": np.trace((np.eye(3) - 1 / 3) @ tensor[:3, :3]) / 4,
+        "stiffness_tensor": tensor,
+    }
+
+
+def _strain(components: list[Any]) -> Any:
+    """The symmetric gradient of a field that is constant along the prism."""
+    gradient = tuple(x for each in components for x in (*ng.grad(each), 0))
+    return ng.Sym(ng.CF(gradient, dims=(3, 3)))
+
+
+def _unit_strains(prism: Prism) -> list[Any]:
+    return [ng.CF(tuple(each.flat), dims=(3, 3)) for each in prism.frame @ MANDEL @ prism.frame.T]
 
 
 def _work(space: Any, form: Any, loads: list[Any], shift: Any = 0) -> np.ndarray:
@@ -124,13 +182,24 @@ def _mesh(prism: Prism, phase: str, resolution: Resolution) -> Any:
             pen.LineTo(*corner)
         faces.append(pen.Close().Face())
     region = sum(faces[1:], faces[0]) - disc(prism.core) if prism.core else sum(faces[1:], faces[0])
+    thickness = sum(face.mass for face in region.faces) / sum(e.mass for e in region.edges)
     if phase != prism.made_of:
-        region = occ.WorkPlane().Rectangle(prism.width, 1).Face() - region
+        rest = occ.WorkPlane().Rectangle(prism.width, 1).Face() - region
+        rest.faces.name = "melt" if prism.made_of == "solid" else "solid"
+        if phase == "both":
+            region.faces.name, region.faces.maxh = (
+                prism.made_of,
+                _size(prism, resolution, thickness),
+            )
+        region = occ.Glue([region, rest]) if phase == "both" else rest
     region.edges.name = "wall"
     seams = []
     for axis, side in enumerate((prism.width, 1)) if sum(prism.direction) < 3 else ():
         low, high = (
-            [e for e in region.edges if all(abs(v.p[axis] - at) < 1e-9 for v in e.vertices)]
+            sorted(
+                (e for e in region.edges if all(abs(v.p[axis] - at) < 1e-9 for v in e.vertices)),
+                key=lambda edge: edge.center[1 - axis],
+            )
             for at in (0, side)
         )
         for near, far in zip(low, high, strict=True):
@@ -141,21 +210,23 @@ def _mesh(prism: Prism, phase: str, resolution: Resolution) -> Any:
     for vertex in region.vertices:
         if all(math.dist(tuple(vertex.p), point) > 1e-9 for point in seams):
             vertex.hpref = 1
-    size = resolution.size
-    if phase == prism.made_of:  # a duct may be thin, and a ring's elements must not fold
-        thickness = sum(face.mass for face in region.faces) / sum(e.mass for e in region.edges)
-        size *= min(0.5, (20 if prism.core else 100) * thickness)
+    size = _size(prism, resolution, thickness) if phase == prism.made_of else resolution.size
     mesh = ng.Mesh(occ.OCCGeometry(region, dim=2).GenerateMesh(maxh=size))
     mesh.RefineHP(resolution.corner_layers, 0.25)
     return mesh.Curve(resolution.degree)
 
 
+def _size(prism: Prism, resolution: Resolution, thickness: float) -> float:
+    """Of elements in the prism, which may be thin. A ring's elements must not fold."""
+    return resolution.size * min(0.5, (20 if prism.core else 100) * thickness)
+
+
 def main(half: str, rounds: str, folder: str) -> None:
     """Write the truths that the folder lacks."""
     for prism in zoo(half, int(rounds)):
-        for phase in prism.phases:
-            if not (path := Path(folder, f"{prism.name}-{phase}.json")).exists():
-                path.write_text(json.dumps(truth(prism, phase)))
+        for study in prism.studies:
+            if not (path := Path(folder, f"{prism.name}-{study}.json")).exists():
+                path.write_text(json.dumps(truth(prism, study)))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from meltcell.physics.core.declaration import Physics
 PHYSICS = {
     "permeability": "permeability.Permeability",
     "viscosity": "viscosity.Viscosity",
+    "conductivity": "conductivity.Conductivity",
+    "elasticity": "elasticity.Elasticity",
 }
 
 
