@@ -10,12 +10,14 @@ from pathlib import Path
 
 import gmsh
 import numpy as np
+import pytest
 
 import meltcell
 from meltcell.fem.settings import SolveSettings
 from meltcell.geometry import make_geometry
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
+from meltcell.physics import make_physics
 from meltcell.physics.core import format_1
 from meltcell.physics.core.averaging import average
 from meltcell.physics.core.fields import Fields
@@ -87,6 +89,36 @@ def reference_cells():
             quantities = cells.setdefault((row["family"], given, phase), {})
             quantities[row["quantity"]] = float(row["value"]), float(row["uncertainty"])
     return [(cell(f, **dict(given)), phase, found) for (f, given, phase), found in cells.items()]
+
+
+def reference_physics(name):
+    """(geometry, physics, {quantity: (value, relative uncertainty)}) for each row of a physics."""
+    cells = {}
+    with open(Path(__file__).parent / "reference" / "physics.csv") as file:
+        for row in (row for row in csv.DictReader(file) if row["physics"] == name):
+            shape = ("lattice", "sphere_radius", "tube_radius")
+            key = row["family"], tuple((k, row[k]) for k in shape if row[k]), row["parameter"]
+            quantities = cells.setdefault(key, {})
+            quantities[row["quantity"]] = float(row["value"]), float(row["uncertainty"])
+    (parameter,) = make_physics(name).material
+    return [
+        (cell(family, **dict(given)), make_physics(name, {parameter: value}), found)
+        for (family, given, value), found in cells.items()
+    ]
+
+
+def assert_meets(geometry, physics, quantities, tolerance):
+    result = solved(geometry, physics, tolerance)
+    assert result.converged
+    assert result.cost.iterations <= 80
+    for name, (value, uncertainty) in quantities.items():
+        error = result.errors[name]
+        assert 0 < error <= 1.001 * tolerance * abs(value) * (1 + uncertainty)
+        assert result.values[name] == pytest.approx(value, abs=error + uncertainty * abs(value))
+
+
+def body(folder, draw, **values):
+    return cell("cad", file=write_body(folder / "body.brep", draw), **values)
 
 
 def write_body(path, draw):

@@ -9,6 +9,7 @@ from meltcell.campaign.jobs.progress import CellResults
 from meltcell.fem.cost import Cost
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import Geometry, Parameter
+from meltcell.physics import make_physics
 from meltcell.physics.core.averages import Averages
 
 TUBE_RADII = (0.02, 0.04, 0.06, 0.08, 0.10, 0.13, 0.16, 0.19, 0.22, 0.25, 0.28)
@@ -84,6 +85,32 @@ def record(family, *, error=1e-4, settings=None, averages=laws, **parameters):
         [["permeability", {}], ["viscosity", {}]],
     )
     return CellResults(cell, found)
+
+
+def coated_spheres(results):
+    """The same cell with the conductivities and moduli of Hashin and Shtrikman's coated spheres."""
+    phi, found = results.cell.porosity, {}
+    for contrast in (0, 0.01, 100):
+        value = 1 / (phi / 3 + (1 - phi) / (contrast + 2)) - 2
+        values = {"conductivity": value, "conductivity_tensor": value * np.eye(3)}
+        found[make_physics("conductivity", {"contrast": contrast})] = values
+    bulk, shear = (1 - phi) / (1 + 1.25 * phi), (1 - phi) / (1 + 22 / 23 * phi)
+    tensor = 2 * shear * np.eye(6)
+    tensor[:3, :3] += 5 / 3 * bulk - 2 / 3 * shear
+    found[make_physics("elasticity")] = {
+        "bulk_modulus": bulk,
+        "shear_modulus": shear,
+        "axial_modulus": shear,
+        "stiffness_tensor": tensor,
+    }
+    averages = {
+        physics.folder: Averages(
+            physics.region, phi, values, {k: 1e-5 * v for k, v in values.items()}
+        )
+        for physics, values in found.items()
+    }
+    physics = results.cell.physics + [[each.name, each.material] for each in found]
+    return CellResults(replace(results.cell, physics=physics), results.averages | averages)
 
 
 def change(results, folder, **fields):

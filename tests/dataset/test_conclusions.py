@@ -1,6 +1,7 @@
 """What fits and closures may claim: of unrelated bodies, of recurring seeds, and of versions."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,8 @@ def bodies(series, radii=(0.05, 0.07, 0.1, 0.14)):
     for radius in radii:
         parameters = {"file": f"{radius}.step", "phase": "melt", "cell_size": 1, "series": series}
         renamed = {"name": f"cad-{radius}", "family": "cad", "parameters": parameters}
-        records.append(record("tubes", tube_radius=radius) | renamed)
+        tube = record("tubes", tube_radius=radius)
+        records.append(replace(tube, cell=replace(tube.cell, **renamed)))
     return records
 
 

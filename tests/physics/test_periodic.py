@@ -6,13 +6,9 @@ import numpy as np
 import pytest
 
 from meltcell.physics.core.tensors import MANDEL_PAIRS
-from solving import cell, solved, within_bars, write_body
+from solving import body, cell, solved, within_bars
 
 TENSORS = {"melt": "permeability_tensor", "solid": "viscosity_tensor"}
-
-
-def body(folder, draw, **values):
-    return cell("cad", file=write_body(folder / "body.brep", draw), **values)
 
 
 def tensor_of(result):

@@ -6,17 +6,7 @@ import numpy as np
 import pytest
 
 from meltcell.physics.core.averaging import without_solve
-from solving import cell, physics_of, reference_cells, solved
-
-
-def assert_meets(geometry, phase, quantities, tolerance):
-    result = solved(geometry, phase, tolerance)
-    assert result.converged
-    assert result.cost.iterations <= 80
-    for name, (value, uncertainty) in quantities.items():
-        error = result.errors[name]
-        assert 0 < error <= 1.001 * tolerance * abs(value) * (1 + uncertainty)
-        assert result.values[name] == pytest.approx(value, abs=error + uncertainty * abs(value))
+from solving import assert_meets, cell, physics_of, reference_cells, solved
 
 
 @pytest.mark.parametrize(

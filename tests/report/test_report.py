@@ -12,12 +12,13 @@ from PIL import Image
 from meltcell.dataset.files import open_results
 from meltcell.dataset.fits import fit_campaign, write_fits
 from meltcell.dataset.gathering import gather
+from meltcell.physics import make_physics
 from meltcell.report import paper
-from meltcell.report.figures import permeability, sweeps
+from meltcell.report.figures import permeability, properties, sweeps
 from meltcell.report.figures.study import Study
 from meltcell.report.page import write_report
 from released.files import STORED
-from synthetic import foams, networks, record, tubes
+from synthetic import coated_spheres, foams, networks, record, tubes
 
 
 class Page(HTMLParser):
@@ -58,6 +59,23 @@ def test_a_solved_campaign_has_every_figure_on_a_page_that_needs_no_network(tmp_
     assert len(images) == len(page.figures)
     assert Image.open(io.BytesIO(base64.b64decode(images[0]))).width > 1000
     assert "2.20 ± 0.0391" in page.text and "contiguity" in page.text
+
+
+def test_the_page_opens_with_findings_and_each_physics_is_drawn_beside_its_laws(tmp_path):
+    dataset = gather([coated_spheres(each) for each in tubes()[:4]], {})
+    dataset = dataset.assign(contiguity=0.8 + 0 * dataset["porosity"])
+    dataset["contiguity"].attrs["units"] = "1"
+    page = Page(tmp_path, dataset)
+    assert page.figures >= {"conductivity-contrast_0.01", "elasticity-poisson_ratio_0.25"}
+    findings = page.text[page.text.index("Findings") : page.text.index("Figure 1.")]
+    assert findings.count("at 1 times the Hashin-Shtrikman upper bound") == 4
+    assert "at 1 times the Hashin-Shtrikman lower bound" in findings
+    assert "Takei (2002) gives" in findings and "Tyburczy (1999) gives" in findings
+
+    (chart,) = properties.charts(study_of(dataset), make_physics("conductivity"))
+    _, bound, archie, _ = (line.get_xydata().T for line in chart.finish().axes[0].lines)
+    np.testing.assert_allclose(bound[1], 2 * bound[0] / (3 - bound[0]))
+    np.testing.assert_allclose(archie[1], 1.47 * archie[0] ** 1.3)
 
 
 def test_trouble_is_listed_and_users_text_stays_text(tmp_path):

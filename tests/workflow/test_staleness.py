@@ -1,5 +1,6 @@
 """Each change reruns what it must, and nothing else."""
 
+import ast
 import os
 import random
 import shutil
@@ -77,6 +78,7 @@ def test_a_removed_cell_leaves_the_dataset_and_keeps_its_files(finished):
 
 def test_the_tolerance_reruns_the_cells_that_it_applies_to(finished):
     finished.edit(CONFIG, "tolerance: 1e-2", "tolerance: 2e-2")
+    assert "melt, solid: tolerance was 0.01" in finished.meltcell("plan")
     assert finished.stale() == every_cell("mesh", "solve", "average") | FINAL
 
 
@@ -108,6 +110,35 @@ def test_solver_settings_keep_the_meshes(finished):
 def test_code_reruns_its_stage_or_family_and_what_follows(finished, file, expected):
     finished.append(f"{PACKAGE}/{file}")
     assert finished.stale() == expected
+
+
+def test_comments_docstrings_and_layout_rerun_nothing(finished):
+    for path in (finished.folder / "workflow").rglob("*.py"):
+        tree = ast.parse(path.read_text())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                node.value.value = "Other words."
+        path.write_text(f"# A remark.\n{ast.unparse(tree)}\n")
+    assert finished.stale() == set()
+
+
+def test_a_physics_reruns_only_the_stages_that_use_what_was_edited(finished):
+    finished.edit(f"{PACKAGE}/physics/viscosity.py", '"bulk viscosity"', '"volume viscosity"')
+    finished.append(f"{PACKAGE}/physics/elasticity.py")
+    assert finished.stale() == FINAL
+    finished.edit(f"{PACKAGE}/physics/viscosity.py", "zeta - 2 / 3", "zeta - 4 / 6")
+    solids = jobs(TUBES, "solid", ["average"]) | jobs(SPHERE, "solid", ["average"])
+    assert finished.stale() == solids | FINAL
+
+
+def test_turning_a_physics_on_runs_it_alone(finished):
+    finished.append(CONFIG, "physics: {conductivity: true}\n")
+    added = jobs(TUBES, "conductivity-contrast_0") | jobs(GRAINS, "conductivity-contrast_0")
+    assert "conductivity at contrast 0: new" in finished.meltcell("plan")
+    assert jobs_in(finished.gather()) == added | {"gather"}
+    values = [float(row["conductivity_at_contrast_0"]) for row in finished.rows()]
+    # Maxwell's formula for the grains, which fill 11% of the cell.
+    assert values[1:] == pytest.approx([0, 0.8394], rel=1e-3)
 
 
 def test_a_new_family_reruns_nothing(finished):

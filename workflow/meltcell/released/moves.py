@@ -75,6 +75,8 @@ RENAMED = {
         f"analysis.figures.{name}": {"sheets": "charts"}
         for name in ("compaction", "diagnostics", "permeability", "sweeps", "viscosity")
     },
+    "campaign.plan": {"Estimate": "CellPlan"},
+    "campaign.tables": {"Record": "TableRow"},
     "geometry.equilibrium.layout": {"Layout": "Patchwork"},
     "geometry.equilibrium.space": {"Space": "ShapeSpace"},
 }

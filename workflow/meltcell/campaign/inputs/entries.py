@@ -23,7 +23,7 @@ from meltcell.campaign.inputs.errors import Complaints, InputError, unknown
 from meltcell.campaign.inputs.limits import MAX_CELLS, MAX_SOLVES
 from meltcell.campaign.inputs.physics import PhysicsChoice, check_dimensions, united
 from meltcell.campaign.inputs.ranges import check_keys, too_many_cells, values_of
-from meltcell.campaign.inputs.tables import Record, find_table, read_table
+from meltcell.campaign.inputs.tables import TableRow, find_table, read_table
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import Geometry
 from meltcell.physics.core.declaration import Physics
@@ -139,7 +139,7 @@ def _sweeps(entry: Mapping[str, Any], place: Place, complaints: Complaints) -> I
                 yield _row_sweep(record, shared, place)
 
 
-def _row_sweep(record: Record, shared: Mapping[str, Any], entry_place: Place) -> Sweep:
+def _row_sweep(record: TableRow, shared: Mapping[str, Any], entry_place: Place) -> Sweep:
     def place(*key: str) -> str:
         from_entry = key and key[0] in shared and key[0] not in record.values
         return entry_place(*key) if from_entry else record.place

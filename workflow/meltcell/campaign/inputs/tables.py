@@ -18,12 +18,12 @@ DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(e[-+]?\d+)?%?", re.IGNORECASE)
 MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-class Record(NamedTuple):
+class TableRow(NamedTuple):
     place: str
     values: dict[str, Any]  # without the empty cells
 
 
-def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -> list[Record]:
+def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -> list[TableRow]:
     """The rows below the header. `columns` are the names that the header may use."""
     grid, start = find_table(path, columns, sheet)
     label = f"{path}, sheet {grid.sheet}, row" if grid.sheet else f"{path}, line"
@@ -40,7 +40,7 @@ def read_table(path: Path, columns: Collection[str], sheet: str | None = None) -
         with complaints.collecting():
             place = f"{label} {number}"
             if values := _values(header, cells, place, grid.delimiter):
-                records.append(Record(place, values))
+                records.append(TableRow(place, values))
     complaints.raise_any()
     if not records:
         raise InputError(f"{path}: there is no cell below the header")
@@ -141,7 +141,7 @@ def _values(
     return values
 
 
-def _use_decimal_points(records: list[Record], delimiter: str | None) -> None:
+def _use_decimal_points(records: list[TableRow], delimiter: str | None) -> None:
     """Rewrite 0,25 as 0.25. What 1,250 or 1.250 means, the table's other numbers must show."""
     numbers = []
     for place, values in records:

@@ -16,7 +16,7 @@ MOST_REASONS_SHOWN = 10
 
 
 @dataclass
-class Estimate:
+class CellPlan:
     """Time, memory and disk count the stale jobs only."""
 
     name: str
@@ -30,9 +30,9 @@ class Estimate:
     reasons: dict[str, list[str]] = field(default_factory=dict)
 
 
-def estimate(campaign: Campaign, name: str) -> Estimate:
+def estimate(campaign: Campaign, name: str) -> CellPlan:
     configuration = campaign.configuration
-    cell = Estimate(name, [])
+    cell = CellPlan(name, [])
     for task in campaign.tasks[name].values():
         forecast, stale = task.forecast, stale_stages(task)
         ranks = ranks_for(forecast, configuration.jobs)
@@ -51,8 +51,8 @@ def estimate(campaign: Campaign, name: str) -> Estimate:
     return cell
 
 
-def total(cells: list[Estimate]) -> Estimate:
-    return Estimate(
+def total(cells: list[CellPlan]) -> CellPlan:
+    return CellPlan(
         "total",
         [],
         core_seconds=FINAL_SECONDS + sum(cell.core_seconds for cell in cells),
@@ -95,7 +95,7 @@ def upgrade_notice(campaign: Campaign) -> str:
     )
 
 
-def _table(cells: list[Estimate]) -> list[str]:
+def _table(cells: list[CellPlan]) -> list[str]:
     rows = [["cell", "stale", "unknowns", "ranks", "core-seconds", "memory MB", "disk MB", "why"]]
     for cell in cells:
         numbers = (cell.unknowns, cell.ranks, cell.core_seconds, cell.memory_mb, cell.disk_mb)
