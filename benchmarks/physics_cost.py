@@ -7,10 +7,13 @@ Processor time from shape to averages, on one core and at the same tolerance.
 
 import sys
 from statistics import geometric_mean
+from typing import Any
 
 from harness import cell, compute
 
+from meltcell.geometry.family import Geometry
 from meltcell.physics import make_physics
+from meltcell.physics.core.declaration import Physics
 
 CELLS = [
     (cell("tubes", tube_radius=0.03), 1e-3),
@@ -32,6 +35,14 @@ PAIRS = {
 }
 
 
+def timed(geometry: Geometry, physics: Physics, tolerance: float) -> dict[str, Any]:
+    """A short run is at the mercy of the machine, so it counts as the quickest of three."""
+    runs = [compute(geometry, physics, tolerance)]
+    while len(runs) < 3 and runs[0]["seconds"] < 2:
+        runs.append(compute(geometry, physics, tolerance))
+    return min(runs, key=lambda run: run["seconds"])
+
+
 def main() -> int:
     ratios = {new: [] for others in PAIRS.values() for new in others}
     for physics in (*PAIRS, *ratios):  # so that no time counts the compiling of a form
@@ -40,9 +51,9 @@ def main() -> int:
         compute(geometry, make_physics("conductivity"), 1e-1)  # a family may keep its shape
         for old, others in PAIRS.items():
             if old.needs_a_solve(geometry):
-                seconds = compute(geometry, old, tolerance)["seconds"]
+                seconds = timed(geometry, old, tolerance)["seconds"]
                 for new in others:
-                    result = compute(geometry, new, tolerance)
+                    result = timed(geometry, new, tolerance)
                     ratios[new].append(result["seconds"] / seconds)
                     missed = "" if result["converged"] else ", NOT CONVERGED"
                     share = f"{ratios[new][-1]:.2f} of {old.name}'s {seconds:.1f} s{missed}"

@@ -63,6 +63,10 @@ def test_no_report_family_or_physics_code_belongs_to_a_cells_stage(stage):
         assert not any(word in file for file in files)
 
 
+def test_a_solve_does_not_load_the_mesher():
+    assert not [path for path in closure(SCRIPTS / "solve.py") if "import gmsh" in path.read_text()]
+
+
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
     target = tmp_path / "a [1].txt"
     target.write_text("old")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -96,6 +97,11 @@ def test_one_modulus_of_the_solid_gives_the_other(dataset):
         assert load_closure(dataset, **SEISMIC | {name: None}).vp(0.1) == pytest.approx(
             both.vp(0.1)
         )
+
+
+def test_a_closure_can_be_sent_to_another_process(dataset):
+    rock = load_closure(dataset, **SEISMIC, **ELECTRIC)
+    assert pickle.loads(pickle.dumps(rock)).vp(0.1) == rock.vp(0.1)
 
 
 def test_a_near_poissons_ratio_serves_and_says_how_well(dataset):

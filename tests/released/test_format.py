@@ -10,7 +10,9 @@ import pytest
 
 from meltcell import open_results
 from meltcell.dataset.gathering import gather
-from released.files import STORED
+from meltcell.physics.core.averaging import average
+from meltcell.physics.core.fields import Fields
+from released.files import STORED, STORED_FIELDS
 from synthetic import networks, record
 
 
@@ -33,6 +35,13 @@ def test_its_values_are_the_independent_ones():
     for row in rows.itertuples():
         chosen = (dataset["family"] == "tubes") & (dataset["tube_radius"] == row.tube_radius)
         assert dataset[row.quantity][chosen].item() == pytest.approx(row.value, rel=1e-3)
+
+
+def test_its_fields_give_the_averages_that_they_gave_then():
+    found = average(Fields.load(STORED_FIELDS))
+    assert found.values["mean_pressure"] == pytest.approx(12.698202680210821, rel=1e-9)
+    assert found.values["axial_viscosity"] == pytest.approx(0.84953337555821, rel=1e-9)
+    assert found.errors["mean_pressure"] == 5.027025101710141
 
 
 def test_a_new_file_keeps_every_name_and_unit_of_format_1(new_families):

@@ -30,7 +30,7 @@ class ClosureWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """At the user's own line. Python then shows a message once, even in a loop."""
+    """Warn at the user's own line, so that Python shows a message once, even in a loop."""
     ours = (os.path.dirname(__file__) + os.sep,)
     warnings.warn(message, ClosureWarning, stacklevel=2, skip_file_prefixes=ours)
 
@@ -48,8 +48,10 @@ class Branches:
     """The properties of one physics at any porosity, in the dataset's units."""
 
     def __init__(self, series: Series, physics: Physics, form: Form, label: str) -> None:
-        self.columns = {c.variable: c for c in columns_of(physics) if c.quantity.limit}
-        names = [column.name for column in self.columns.values()]
+        columns = [column for column in columns_of(physics) if column.quantity.limit]
+        # Each property's column by name alone: a declaration's laws cannot be pickled.
+        self.columns = {column.variable: column.name for column in columns}
+        names = list(self.columns.values())
         self._series = replace(series, cells=series.cells.dropna(subset=names))
         self.cells, self._label = distinct_shapes(series.family, self._series.cells, names), label
         if form == "smooth" and not is_one_curve(series):
@@ -63,7 +65,7 @@ class Branches:
             Branch(
                 run.index[0],
                 run.index[-1],
-                {n: curve_of(c, run) for n, c in self.columns.items() if run[c.name].iloc[0] > 0},
+                {c.variable: curve_of(c, run) for c in columns if run[c.name].iloc[0] > 0},
             )
             for run in self._runs(names)
         ]

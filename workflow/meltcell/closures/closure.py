@@ -19,7 +19,7 @@ from meltcell.dataset.series import describe
 
 
 class Closure(Rock):
-    """Made by `load_closure`. Each property takes a porosity, or an array of any shape."""
+    """A rock from `load_closure`, with its exports. Properties take a porosity or an array."""
 
     def to_json(self) -> str:
         """The power laws with their intervals, a table of this closure, and their provenance."""

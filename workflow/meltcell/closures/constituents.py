@@ -11,7 +11,7 @@ def _constituent(units: str) -> Any:
 
 @dataclass(frozen=True)
 class Constituents:
-    """Each is needed only by the properties that depend on it."""
+    """The grains' and the melt's own properties. Each is needed only by what depends on it."""
 
     grain_size: float | None = _constituent("m")
     solid_viscosity: float | None = _constituent("Pa s")

@@ -137,7 +137,7 @@ class Interpolation:
     def _doubts(self, built: list[Branches]) -> Iterator[str]:
         cells, family = pd.concat([each.cells for each in built]), self.series.family
         cells = cells[~cells.index.duplicated()]
-        names = [column.name for each in built for column in each.columns.values()]
+        names = [name for each in built for name in each.columns.values()]
         if missed := int((~cells["converged"]).sum()):
             yield (
                 f"{missed} of these {len(cells)} cells missed their tolerance; their errors reach "

@@ -22,7 +22,7 @@ def closure_json(closure: Rock) -> str:
         raise ValueError("the closure has no property in SI units: give some of its constituents")
     porosity, in_use = closure.computed_porosities(), closure.in_use()
     table = {name: list(map(_finite, getattr(closure, name)(porosity))) for name in units}
-    columns = [column.name for each in in_use.values() for column in each.columns.values()]
+    columns = [name for each in in_use.values() for name in each.columns.values()]
     cells = distinct_shapes(series.family, series.cells, columns)
     regressions = [
         each

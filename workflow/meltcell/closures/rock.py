@@ -35,26 +35,26 @@ SI_PROPERTIES = {
 
 
 class Rock(Interpolation):
-    """Each property takes a porosity, or an array of any shape."""
+    """The properties in SI units. Each takes a porosity, or an array of any shape."""
 
     def permeability(self, porosity: ArrayLike) -> Floats:
-        """In m^2."""
+        """The permeability in m^2."""
         return self._in_si("permeability", porosity)
 
     def bulk_viscosity(self, porosity: ArrayLike) -> Floats:
-        """In Pa s; infinite at zero porosity."""
+        """The bulk viscosity in Pa s, which is infinite at zero porosity."""
         return self._in_si("bulk_viscosity", porosity)
 
     def shear_viscosity(self, porosity: ArrayLike) -> Floats:
-        """In Pa s, for shear along the cell's axes."""
+        """The viscosity in shear along the cell's axes, in Pa s."""
         return self._in_si("shear_viscosity", porosity)
 
     def axial_viscosity(self, porosity: ArrayLike) -> Floats:
-        """In Pa s, for extension along the cell's axes."""
+        """The viscosity in extension along the cell's axes, in Pa s."""
         return self._in_si("axial_viscosity", porosity)
 
     def compaction_length(self, porosity: ArrayLike) -> Floats:
-        """In m."""
+        """The compaction length in m."""
         factors = [self.dimensionless(name, porosity) for name in compaction.FACTORS]
         with np.errstate(invalid="ignore"):
             length = compaction.compaction_length(*factors) * self.unit_of(compaction.NAME)
@@ -62,7 +62,7 @@ class Rock(Interpolation):
         return np.where(np.asarray(porosity) < 1e-100, 0.0, length)[()]
 
     def conductivity(self, porosity: ArrayLike) -> Floats:
-        """In S/m."""
+        """The electrical conductivity in S/m."""
         return self._in_si("conductivity", porosity)
 
     def formation_factor(self, porosity: ArrayLike) -> Floats:
@@ -72,26 +72,26 @@ class Rock(Interpolation):
             return 1 / self._evaluate(insulating, "conductivity", porosity)
 
     def drained_bulk_modulus(self, porosity: ArrayLike) -> Floats:
-        """In Pa, while the melt's pressure stays the same."""
+        """The bulk modulus while the melt's pressure stays the same, in Pa."""
         return self._in_si("bulk_modulus", porosity)
 
     def undrained_bulk_modulus(self, porosity: ArrayLike) -> Floats:
-        """Gassmann's, in Pa: no melt leaves, and it has one pressure throughout."""
+        """Gassmann's bulk modulus in Pa: no melt leaves, and it has one pressure throughout."""
         drained, at = self.dimensionless("bulk_modulus", porosity), np.asarray(porosity, float)
         solid = self.unit_of("bulk_modulus")
         storage = 1 - at - drained + at * solid / self.constituents.needed("melt_bulk_modulus")
         return solid * (drained + (1 - drained) ** 2 / np.where(at == 0, 1.0, storage))
 
     def shear_modulus(self, porosity: ArrayLike) -> Floats:
-        """In Pa, for shear along the cell's axes."""
+        """The modulus in shear along the cell's axes, in Pa."""
         return self._in_si("shear_modulus", porosity)
 
     def axial_modulus(self, porosity: ArrayLike) -> Floats:
-        """In Pa, for extension along the cell's axes."""
+        """The modulus in extension along the cell's axes, in Pa."""
         return self._in_si("axial_modulus", porosity)
 
     def mean_shear_modulus(self, porosity: ArrayLike) -> Floats:
-        """In Pa, over all orientations: two of the five modes of shear are axial."""
+        """The mean over all orientations, in Pa: two of the five modes of shear are axial."""
         return (2 * self.axial_modulus(porosity) + 3 * self.shear_modulus(porosity)) / 5
 
     def biot_coefficient(self, porosity: ArrayLike) -> Floats:
@@ -108,7 +108,7 @@ class Rock(Interpolation):
         return np.sqrt(self.mean_shear_modulus(porosity) / self._density(porosity))
 
     def maxwell_time(self, porosity: ArrayLike) -> Floats:
-        """In s: compaction is elastic over shorter times, and viscous over longer ones."""
+        """The time in s below which compaction is elastic, and above which it is viscous."""
         with np.errstate(invalid="ignore"):  # loose grains have neither resistance
             return self.bulk_viscosity(porosity) / self.drained_bulk_modulus(porosity)
 
@@ -126,7 +126,7 @@ class Rock(Interpolation):
 
     @property
     def cell_edge(self) -> float:
-        """In m: the grain size, unless the family has many grains along a cell."""
+        """The cell's edge in m: the grain size, unless the family has many grains along a cell."""
         return self.constituents.needed("grain_size") / float(
             self.series.cells["grain_size"].mean()
         )
@@ -141,7 +141,7 @@ class Rock(Interpolation):
         return {name: units for name, (units, needs) in SI_PROPERTIES.items() if given >= {*needs}}
 
     def unit_of(self, name: str) -> float:
-        """In SI, the dataset's unit of a result."""
+        """The dataset's unit of a result, in SI units."""
         needed = self.constituents.needed
         if name == "permeability":
             return self.cell_edge**2
@@ -155,7 +155,7 @@ class Rock(Interpolation):
         return self.dimensionless(name, porosity) * self.unit_of(name)
 
     def _solid_modulus(self, is_bulk: bool) -> float:
-        """As given, or else from the other modulus and the cells' Poisson's ratio."""
+        """The solid's modulus as given, or from its other one and the cells' Poisson's ratio."""
         bulk, shear = self.constituents.solid_bulk_modulus, self.constituents.solid_shear_modulus
         ratio = self._select("elasticity")["poisson_ratio"]
         bulk_over_shear = (2 + 2 * ratio) / (3 - 6 * ratio)

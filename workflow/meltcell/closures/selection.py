@@ -77,7 +77,7 @@ def select_physics(series: Series, name: str, wanted: Mapping[str, float]) -> Ph
 
 
 def _is_near(computed: float, wanted: float) -> bool:
-    """As near as a value that is copied from a message, to four digits."""
+    """Whether the two agree as well as a value that was copied from a message, to four digits."""
     return abs(computed - wanted) <= 1e-3 * abs(wanted)
 
 

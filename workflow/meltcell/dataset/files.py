@@ -55,7 +55,7 @@ def write_csv(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
 
 
 def write_table(table: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """As CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
+    """Write CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
 
     def inert(value: Any) -> Any:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))

@@ -9,8 +9,8 @@ import xarray as xr
 
 from meltcell.campaign.jobs.progress import CellResults
 from meltcell.dataset import variables
+from meltcell.dataset.cell_entry import Entry, entry_of
 from meltcell.dataset.ensembles import with_ensembles
-from meltcell.dataset.entries import Entry, entry_of
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.variables import FORMAT_VERSION, Variable
 from meltcell.geometry import FAMILIES, family_class
@@ -79,7 +79,7 @@ def gather(
 
 
 def library_versions(solved_with: Iterable[Mapping[str, str]] = ()) -> dict[str, str]:
-    """Those that the cells recorded, and for the other libraries those installed here."""
+    """The versions that the cells recorded, and for the other libraries those installed here."""
     return installed_versions(LIBRARIES) | merged_versions(solved_with)
 
 
@@ -170,7 +170,7 @@ def _compaction_length(found: Mapping[str, xr.Variable]) -> dict[str, xr.Variabl
 
 
 def _parameters(rows: list[dict[str, Any]]) -> dict[str, xr.Variable]:
-    """Those of all families, so that a user's script finds the same columns in any campaign."""
+    """Every family's parameters, so that a script finds the same columns in any campaign."""
     found: dict[str, xr.Variable] = {}
     for parameter in (p for family in FAMILIES for p in family_class(family).parameters):
         if parameter.name not in (*variables.CELL, *found):

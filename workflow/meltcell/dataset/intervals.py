@@ -27,7 +27,7 @@ def _as_if_independent(design: Floats, response: Floats, at: Floats) -> Floats:
 
 
 def _from_offsets(design: Floats, response: Floats, members: np.ndarray, at: Floats) -> Floats:
-    """Each seed has a random offset, and what the offsets leave of the misfit is noise."""
+    """The half widths if each seed has a random offset, and the rest of the misfit is noise."""
     inverse = np.linalg.pinv(design)
     influence, misfit = at @ inverse, response - design @ inverse @ response
     mean_of_seed = members / members.sum(axis=1, keepdims=True)

@@ -49,7 +49,7 @@ class Series:
 
 
 def parameters_of(family: str) -> list[str]:
-    """Their names. A family that this installation lacks has none, so that its results open."""
+    """The names of a family's parameters; none if it is unknown, so that its results open."""
     return [p.name for p in family_class(family).parameters] if family in FAMILIES else []
 
 
@@ -96,7 +96,7 @@ def describe(family: str, values: Mapping[str, Any]) -> str:
 
 
 def relative_error(cells: pd.DataFrame, quantities: Iterable[str] | None = None) -> pd.Series:
-    """Each cell's largest, among those results or else among all. An exact zero has none."""
+    """Each cell's largest relative error, among those results or all. An exact zero has none."""
     ratios = {
         name: (cells[f"{name}_error"] / cells[name].abs()).mask(cells[f"{name}_error"] == 0, 0.0)
         for name in (results_in(cells) if quantities is None else quantities)

@@ -7,7 +7,7 @@ from meltcell.fem.equations import CellProblem
 
 
 class Yardstick(NamedTuple):
-    """Both are energies in a unit volume of the cell."""
+    """What a problem's error is judged by: two energies, in a unit volume of the cell."""
 
     scale: float  # what the tolerance is a share of
     shape_error: float  # what no mesh can remove, because the shape is drawn approximately

@@ -233,7 +233,7 @@ class Geometry:
 
     @property
     def porosity(self) -> float | None:
-        """Of the exact shape; None if only building the shape tells."""
+        """The exact shape's melt fraction; None if only building the shape tells."""
         return self.values.get("porosity")
 
     @property
@@ -248,7 +248,7 @@ class Geometry:
 
     @property
     def grain_size(self) -> float:
-        """In cell edges: the length that closures scale to a user's grain size."""
+        """The length that closures scale to a user's grain size, in cell edges."""
         return 1.0
 
     @property
@@ -279,7 +279,7 @@ class Geometry:
 
 
 def warnings_in(notes: str) -> list[str]:
-    """From a cell's notes, as the dataset joins them."""
+    """The warnings among a cell's notes, as the dataset joins them."""
     return [note.removeprefix(WARNING) for note in notes.split("; ") if note.startswith(WARNING)]
 
 

@@ -101,6 +101,6 @@ class Grains(Geometry):
 
 
 def _film_volume(radius: float, half_distance: float) -> float:
-    """At most the melt inside a plug, between two grains that all but touch."""
+    """A bound on the melt inside a plug, between two grains that all but touch."""
     gap = 2 * max(half_distance - radius, 0.0)
     return math.pi * PLUG_RADIUS**2 * (gap + PLUG_RADIUS**2 / (2 * radius))

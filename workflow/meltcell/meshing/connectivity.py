@@ -38,7 +38,7 @@ def pieces(mesh: Mesh) -> tuple[Integers, list[Floats]]:
 
 
 def projector(periods: Floats) -> Floats:
-    """Onto the space that the lattice vectors span, with exact zeros and ones where they belong."""
+    """The projector onto the span of the lattice vectors, with exact zeros and ones."""
     return (np.linalg.pinv(periods) @ periods).round(14) + 0.0
 
 

@@ -101,7 +101,7 @@ class Mesh:
         return reference.volumes(self.nodes)
 
     def subset(self, elements: Flags | Integers) -> Mesh:
-        """Those elements, with their vertices numbered anew."""
+        """The mesh of those elements, with their vertices numbered anew."""
         cells = np.unique(self.cells[elements], return_inverse=True)[1].reshape(-1, 4)
         return self.with_elements(cells, self.nodes[elements], elements)
 

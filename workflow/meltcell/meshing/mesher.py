@@ -166,7 +166,7 @@ def _curve(
     planes: Floats,
     resolution: Resolution | None,
 ) -> Mesh:
-    """Without a resolution the elements stay straight."""
+    """The mesh with its elements bent onto the interface, or straight without a resolution."""
     nodes = flat.points[flat.cells]
     if resolution:
         nodes = curving.curved_nodes(flat)

@@ -27,7 +27,7 @@ BULK_VISCOSITY_BOUND = Comparison(
 
 
 def shear_bound(poisson_ratio: float) -> Comparison:
-    """It bounds the mean over orientations, which one direction of a cubic cell may exceed."""
+    """The bound on the mean over orientations, which one direction of a cubic cell may exceed."""
     softening = (8 - 10 * poisson_ratio) / (7 - 5 * poisson_ratio)
     return Comparison(
         BOUND.format("upper ") + " on the mean over orientations",

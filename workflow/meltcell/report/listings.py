@@ -36,7 +36,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def plus_minus(value: float, half_width: float) -> str:
-    """With as many decimals as two digits of the interval need: from two to five."""
+    """A value and its interval, with the two to five decimals that the interval needs."""
     decimals = int(np.clip(1 - np.floor(np.log10(max(half_width, 1e-9))), 2, 5))
     return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
 

@@ -70,7 +70,7 @@ def leave_allocation() -> None:
 
 
 def cores_here(in_job: bool) -> int | None:
-    """Those that SLURM gave this job's step, or else this allocation on this node."""
+    """The cores that SLURM gave this job's step, or else this allocation on this node."""
     count = os.environ.get("SLURM_CPUS_PER_TASK" if in_job else "SLURM_CPUS_ON_NODE", "")
     return int(count) if count.isdigit() and int(count) else None
 

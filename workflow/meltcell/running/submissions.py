@@ -96,7 +96,7 @@ class Submission(snakemake.jobs.GroupJob):
         return merged | {"_cores": cores, "_nodes": 1, "mem_mb": memory_mb, "runtime": minutes}
 
     def _chain(self, jobs: list[Any]) -> Chain:
-        """From the jobs' own resources, so that --set-resources still has its effect."""
+        """A task's needs, from its jobs' own resources, so that --set-resources has its effect."""
         stages = filter(None, (stage_of(job, self._campaign) for job in jobs))
         return Chain(
             sum(expected_usage(s, task.forecast, 1).core_seconds for task, s in stages),

@@ -53,7 +53,7 @@ class Tally:
             yield self._close(cell, "done", "done, but NOT CONVERGED" if missed else "done")
 
     def new_failures(self) -> Iterator[Event]:
-        """Of the jobs and groups that have no retry left."""
+        """The failures of the jobs and groups that have no retry left."""
         for failed in self._workflow.scheduler.failed.copy() - self._seen_failed:
             self._seen_failed.add(failed)
             for job in failed if failed.is_group() else [failed]:

@@ -141,7 +141,7 @@ def existing_file(value: Any, what: str) -> str:
 
 
 def _name(family: type[Geometry], labels: Mapping[str, Any]) -> str:
-    """Such as `sphere_tubes-sphere_radius_0.2-tube_radius_0.03`: safe in any path or command."""
+    """The cell's name, such as `spheres-sphere_radius_0.2`: safe in any path or command."""
     parts, parameters = [family.family], parameters_of(family)
     for name, value in labels.items():
         if name in parameters and parameters[name].kind == "file":

@@ -8,7 +8,7 @@ MOST_SHOWN = 10
 
 
 class InputError(ValueError):
-    """Its message names the place, the value and what would be valid."""
+    """A fault in the input. Its message names the place, the value and what would be valid."""
 
 
 class Complaints:

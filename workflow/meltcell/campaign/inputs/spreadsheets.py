@@ -68,7 +68,7 @@ def _split(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def _count_filled(rows: Callable[[], Iterator[Row]]) -> int:
-    """Or enough of them to show that they are too many."""
+    """The number of filled rows, counted only until it shows that they are too many."""
     filled = (1 for _, cells in rows() if any(cells))
     return sum(islice(filled, limits.MAX_CELLS + limits.TITLE_ROWS + 1))
 
@@ -102,7 +102,7 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
 
     @cache
     def filled_rows(part: str) -> int:
-        """From the XML itself, which is a hundred times quicker than reading its cells."""
+        """The number of filled rows by the XML, a hundred times quicker than reading its cells."""
         rows = re.finditer(rb"(?:v|is|f)></(?:\w+:)?c>.*?row>", archive.read(part), re.DOTALL)
         return sum(1 for _ in rows)
 

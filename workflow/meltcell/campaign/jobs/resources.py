@@ -55,7 +55,7 @@ def expected_usage(stage: str, forecast: Forecast, ranks: int) -> Usage:
 def request(
     stage: str, forecast: Forecast, jobs: Jobs, attempt: int = 1, packed: bool = False
 ) -> Request:
-    """Each retry doubles all three, up to the largest job. A packed solve keeps its one rank."""
+    """A job's ranks, memory and time. A retry doubles them; a packed solve keeps its one rank."""
     is_serial = ranks_for(forecast, jobs) == 1
     ranks = ranks_for(forecast, jobs, attempt) if stage == "solve" else 1
     ranks = 1 if packed and is_serial else ranks

@@ -83,7 +83,7 @@ def _name_of(member: ast.stmt) -> str | None:
 
 
 def _spelled(node: Any) -> str:
-    """Like `ast.dump` without docstrings. Empty fields are left out, as Pythons differ in them."""
+    """The syntax tree as text, without docstrings and the empty fields that Pythons differ in."""
     if isinstance(node, list):
         return f"[{','.join(_spelled(each) for each in node if not _is_docstring(each))}]"
     if isinstance(node, ast.Constant):

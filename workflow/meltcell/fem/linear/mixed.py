@@ -69,7 +69,7 @@ class MixedSystem(FieldSystem):
         return np.append(super()._product(field) + self.gradient.times(pressure), dilation)
 
     def _approximate_inverse(self, residual: Floats) -> Floats:
-        """Of [[A, B^T], [0, -S]] for the Schur complement S; in the paper, of [[A, 0], [0, M]]."""
+        """Invert [[A, B^T], [0, -S]], S being the Schur complement; in the paper, diag(A, M)."""
         momentum, self._pressure_given.array[:] = np.split(residual, [self.primal_size])
         self.mass.apply(self._pressure_given, self._pressure_returned)
         if self._slow_modes:

@@ -66,7 +66,7 @@ class FieldSystem:
         accuracy: float,
         scale_of: Callable[[float], float],
     ) -> Solved:
-        """To an error of `accuracy` times the scale that goes with the solution's energy."""
+        """Solve to an error of `accuracy` times the scale that goes with the solution's energy."""
         if (key := self.domain.conditions_of(problem)) != self._conditions:
             self._conditions = key
             self._constrain(problem)

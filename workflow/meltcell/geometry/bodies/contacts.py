@@ -64,7 +64,7 @@ class Contact(NamedTuple):
 
 
 def find_contacts(occ: Any, body: list[int]) -> list[Contact]:
-    """Those of a body that has been cut to the cell, with itself and with its periodic images."""
+    """The contacts of a body that has been cut to the cell, with itself and its images."""
     occ.synchronize()
     # The cell's faces may cut the walls around one contact into as many as eight faces.
     meetings: list[list[Wall]] = []

@@ -85,7 +85,7 @@ def inflate(occ: Any, pockets: list[int], others: list[int]) -> list[Pocket]:
 
 
 def inflations(occ: Any, solid: list[int], pockets: list[Pocket]) -> list[Inflation]:
-    """Those of the solid's faces that lie on the pockets, or on their periodic images."""
+    """The solid's faces that lie on the pockets, or on their periodic images."""
     occ.synchronize()
     on_cell = {face for k in range(3) for at in (0, 1) for face in cube.faces_at(occ, k, at)}
     found = []

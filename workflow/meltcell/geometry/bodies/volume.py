@@ -100,7 +100,7 @@ def _path(face: int, edge: int, which: int, shares: Floats) -> Floats:
 
 
 def _normals(face: int, parameters: Floats) -> Floats:
-    """As long as the area that a unit square of parameters covers."""
+    """The face's normals, each as long as the area that a unit square of parameters covers."""
     tangents = np.reshape(gmsh.model.getDerivative(2, face, parameters), (-1, 2, 3))
     return np.cross(tangents[:, 0], tangents[:, 1])
 

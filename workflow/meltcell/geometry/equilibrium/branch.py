@@ -72,7 +72,7 @@ def with_degrees(state: State, degrees: Degrees) -> State:
 
 
 def with_porosity(state: State, porosity: float) -> State | None:
-    """None if the branch ends before it reaches the porosity.
+    """The branch's state at that porosity; None if the branch ends before it.
 
     Porosity is convex in the width around a fold, so Newton's steps approach a root from the wide
     side without passing it, and pass the fold only if there is none.

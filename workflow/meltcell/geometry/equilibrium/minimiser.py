@@ -53,7 +53,7 @@ def _pockets(porosity: float, angle: float) -> State | None:
 
 
 def _refine(state: State | None, porosity: float, ladder: list[Degrees]) -> Minimum | None:
-    """None if the state's branch does not reach the porosity."""
+    """The minimum at higher degrees; None if the state's branch does not reach the porosity."""
     found, state = None, _raised(state, porosity, ladder[0])
     for degrees in ladder[1:]:
         coarser, state = state, _raised(state, porosity, degrees)

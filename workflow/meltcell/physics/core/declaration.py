@@ -26,7 +26,7 @@ class Workload(NamedTuple):
 
 
 def material_words(material: Mapping[str, float]) -> list[str]:
-    """Such as `contrast_0.01`: safe in any path, command or column's name."""
+    """A word for each parameter, such as `contrast_0.01`: safe in any path or column's name."""
     return [f"{name}_{value:.12g}".replace("+", "") for name, value in material.items()]
 
 
@@ -60,7 +60,7 @@ class Physics:
         return self.material[name]
 
     def __str__(self) -> str:
-        """As messages name it, after "the"."""
+        """The physics as messages name it, after "the"."""
         material = " and ".join(f"{name} {value:.12g}" for name, value in self.material.items())
         return self.prefix + (f" at {material}" if material else "")
 
@@ -90,7 +90,7 @@ class Physics:
         return Yardstick(energy, cell.shape_error * energy)
 
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
-        """Each of `quantities`, from the loads' mutual energies. Those are 0 if nothing spans."""
+        """The value of each quantity, from the loads' energies. Those are 0 if nothing spans."""
         raise NotImplementedError
 
     @property

@@ -44,7 +44,7 @@ class Fields:
 
     @property
     def problems(self) -> list[CellProblem]:
-        """Those that were solved."""
+        """The problems that were solved."""
         return [problem for problem in self.equations.problems if problem.name in self.solutions]
 
     def sample(self, name: str, reference_points: Floats) -> tuple[Floats, Floats | None]:

@@ -13,7 +13,7 @@ def ligament_error(cell: MeshInfo) -> float:
 
 
 def cusp_error(share: float, plug_over_cusp: float) -> float:
-    """For a current, from the cusps' share of their phase and the ratio of the conductivities.
+    """The error in a current, from the cusps' share of their phase and the plugs' contrast.
 
     The potential in a cusp goes as radius^(sqrt(2) - 1), which gives the first term. A plug that
     conducts better than the cusp also bridges the gap, which gives the second.

@@ -54,7 +54,7 @@ class Quantity:
     units: str = "1"
     axes: TensorAxes | None = None
     models: tuple[Model, ...] = ()
-    # A scalar with a limit is a property of the rock: it gets a closure, a figure and a column.
+    # A scalar with a limit is a property of the rock: closures give it, and the report lists it.
     limit: DiluteLimit | None = None
     comparisons: tuple[Comparison, ...] = ()
     # Whether the summary and the report's findings give its law.

@@ -53,5 +53,5 @@ def from_mandel(vector: Floats) -> Floats:
 
 
 def along_spanned_directions(tensor: Measured, cell: MeshInfo) -> Measured:
-    """With exact zeros across the directions in which the mesh spans the medium."""
+    """The tensor with exact zeros across the directions in which the mesh spans the medium."""
     return tensor.transformed(np.array(cell.directions))

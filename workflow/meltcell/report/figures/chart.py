@@ -45,7 +45,7 @@ _LEFT, _RIGHT, _BELOW, _ABOVE = 0.88, 0.15, 0.55, 0.25
 
 
 def save(figure: Figure, directory: Path, name: str) -> Path:
-    """As PDF and PNG; returns the path of the PNG."""
+    """Write the figure as PDF and PNG, and return the path of the PNG."""
     figure.savefig(directory / f"{name}.pdf", metadata={"CreationDate": None})
     figure.savefig(directory / f"{name}.png")
     return directory / f"{name}.png"
@@ -167,7 +167,7 @@ class Chart:
     def compare(self, axes: Axes, quantity: str) -> None:
         """Draw the bounds and published laws that a result's physics declares."""
         shown = self.study.having(quantity)
-        porosity = np.concatenate([s.cells["porosity"][s.cells[quantity] > 0] for s in shown])
+        porosity = np.concatenate([s.cells["porosity"][s.cells[quantity].abs() > 0] for s in shown])
         limits = axes.dataLim.frozen()
         comparisons = self.study.results[quantity].quantity.comparisons
         for comparison, dashes in zip(comparisons, cycle(_DASHES)):
@@ -221,7 +221,7 @@ def span(values: Floats | pd.Series, margin: float = 1.0) -> Floats:
 
 
 def _label_logarithmic_ticks(axes: Axes) -> None:
-    """In plain text, which draws several times faster than Matplotlib's typeset powers."""
+    """Label ticks in plain text, which draws several times faster than typeset powers."""
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() != "log":
             continue

@@ -1,7 +1,8 @@
-"""The figures that any physics gets from its declaration: each property against porosity."""
+"""The figures that any physics gets from its declaration: each result against porosity."""
 
 from collections.abc import Iterator
 
+from meltcell.dataset.columns import columns_of
 from meltcell.physics.core.declaration import Physics
 from meltcell.report.figures.chart import POROSITY, Chart, plain
 from meltcell.report.figures.study import FRACTIONS, Study
@@ -11,7 +12,7 @@ WIDE = 5.0
 
 
 def charts(study: Study, physics: Physics) -> Iterator[Chart]:
-    columns = [c for c in study.properties if c.physics == physics and study.having(c.name)]
+    columns = [column for column in columns_of(physics) if study.having(column.name)]
     if not columns:
         return
     caption = (

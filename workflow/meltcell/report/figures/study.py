@@ -144,7 +144,7 @@ def compared(comparison: Comparison, cells: pd.DataFrame) -> Floats:
 
 
 def in_words(column: Column) -> str:
-    """Such as "conductivity at contrast 0.01"."""
+    """The column's name for a reader, such as "conductivity at contrast 0.01"."""
     return column.name.replace("_", " ")
 
 

@@ -26,6 +26,8 @@ def _scaled(study: Study) -> dict[str, tuple[float, str]]:
 
 
 def charts(study: Study) -> Iterator[Chart]:
+    if not study.properties:
+        return
     for family in dict.fromkeys(series.family for series in study.series):
         members = [series for series in study.series if series.family == family]
         for name, value in members[0].fixed.items():

@@ -75,7 +75,7 @@ class Entry:
 
 
 def entry_of(results: CellResults) -> Entry | None:
-    """None if the cell has solves to wait for, and not one of them is finished."""
+    """The cell's entry; None if it has solves to wait for, and not one of them is finished."""
     # Here, so that reading results needs no finite element library.
     from meltcell.physics.core.averaging import without_solve
 
