@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from meltcell.fem.errors import SolveError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
+from meltcell.physics import make_physics
 from solving import cell, on_ranks, solved, write_body
 
 
@@ -46,8 +47,8 @@ def tapered_film(occ):
 
 
 ANNULUS = math.pi / 8 * (0.25**4 - 0.23**4 - (0.25**2 - 0.23**2) ** 2 / math.log(0.25 / 0.23))
-# These three are from benchmarks/zoo_truths.py.
-L_DUCT, TAPERED_FILM = 0.001734014, 2.77756e-08
+# These four are from benchmarks/zoo_truths.py.
+L_DUCT, TAPERED_FILM, TAPERED_CURRENT = 0.001734014, 2.77756e-08, 0.0072132364
 L_HOLE = {
     "mean_pressure": 2.514313,
     "mean_strain_normal": -0.0207501,
@@ -110,6 +111,12 @@ def test_flow_through_a_film_that_tapers(ranks, tmp_path):
     assert result.cost.iterations <= 40
     # Lubrication theory gives the harmonic mean of thickness^3 / 12.
     assert error_and_bar(result, 0.005**3 * 2 / 9)[0] < 0.01
+
+
+def test_the_bar_of_a_current_through_a_tapering_film_holds(tmp_path):
+    result = solved(body(tmp_path, tapered_film), make_physics("conductivity"), 1e-2)
+    value, bar = (each["conductivity_tensor"][0][0] for each in (result.values, result.errors))
+    assert 2 * abs(value - TAPERED_CURRENT) < bar < 1e-2 * value
 
 
 def test_the_solids_bars_hold_around_sharp_edges(tmp_path):

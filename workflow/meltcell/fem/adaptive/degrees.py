@@ -81,6 +81,7 @@ def rising_degrees(
     problems, accuracy = task.problems, ITERATION_SHARE * settings.tolerance
     below: Approximation | None = None
     evidence: list[Evidence] = []
+    is_constrained = task.equations.has_pressure and not task.equations.compliance
 
     def yardstick(n: int, energy: float) -> Yardstick:
         of_cell = task.yardstick_of(problems[n], mesh.share_of_cell * energy)
@@ -109,7 +110,7 @@ def rising_degrees(
             solutions, earlier = [each.solution for each in solved], evidence
             evidence = gather_evidence(domain, task.equations, problems, solutions, starts)
             estimates = [
-                estimate(domain, degree, now, then, measure, each.iteration_error)
+                estimate(domain, degree, now, then, measure, each.iteration_error, is_constrained)
                 for now, then, measure, each in zip_longest(evidence, earlier, yardsticks, solved)
             ]
         scales = np.array([each.scale for each in yardsticks])

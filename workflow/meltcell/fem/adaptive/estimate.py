@@ -15,6 +15,7 @@ import numpy as np
 from meltcell.fem.accuracy import Yardstick
 from meltcell.fem.adaptive.evidence import Evidence
 from meltcell.fem.discrete.domain import Domain
+from meltcell.fem.linear.system import SLENDER
 from meltcell.support.arrays import Floats
 
 # The sum of the gains to come was at least 0.67 of the error on the calibration half of
@@ -24,6 +25,9 @@ LONE_DEFECT_SAFETY = 4.0
 GEOMETRY_SAFETY = 4.0
 # Gains that fall no faster than 1 / degree have no sum. At a crack they fall as its cube.
 SLOWEST_POWER, QUICKEST_POWER = 1.2, 60.0
+# In a slender element the defect is blind to what varies along it, unless a constraint shows that.
+# On the calibration half's tapering films, this power keeps the bars at over twice the error.
+QUICKEST_UNSEEN_POWER = 4.0
 # A share of the energy. A thin film's thickness, as a CAD file rounds it, is no better known.
 ROUNDING = 1e-8
 
@@ -52,10 +56,12 @@ def estimate(
     below: Evidence | None,
     yardstick: Yardstick,
     iteration: float,
+    is_constrained: bool = True,
 ) -> Estimate:
     """`below` is the evidence of the degree below, on the same mesh, if that was solved.
 
-    The yardstick is of the averages of this one's kind, over this mesh.
+    The yardstick is of the averages of this one's kind, over this mesh. The equations
+    are `is_constrained` if they prescribe the field's divergence.
     """
     scale = yardstick.scale
     zones = np.eye(2)[domain.at_reentrant_edge.astype(int)]
@@ -66,7 +72,9 @@ def estimate(
         gain, defect, earlier = (
             vertices.gathered(each) + 1e-300 for each in (abs(now.gain), now.defect, below.defect)
         )
-        to_come = GAIN_SAFETY * gain * gains_to_come(defect / earlier, degree)
+        is_unseen = vertices.gathered(1.0 * (domain.slenderness > SLENDER)) * (not is_constrained)
+        quickest = np.where(is_unseen > 0, QUICKEST_UNSEEN_POWER, QUICKEST_POWER)
+        to_come = GAIN_SAFETY * gain * gains_to_come(defect / earlier, degree, quickest)
         # A degree can happen to gain nothing, as an odd one does where the field is even.
         per_defect = np.maximum(to_come / defect, 1)
         errors = now.defect * vertices.by_element(per_defect).mean(axis=(1, 2))
@@ -88,14 +96,16 @@ def estimate(
     )
 
 
-def gains_to_come(contraction: Floats, degree: int) -> Floats:
+def gains_to_come(
+    contraction: Floats, degree: int, quickest: Floats | float = QUICKEST_POWER
+) -> Floats:
     """The sum of the gains to come, in last gains, if they fall as a power of the degree.
 
     `contraction` is the ratio of the next gain to the last.
     """
     base = degree - 1
     power = np.log(contraction) / np.log(base / degree)
-    power = np.clip(power, SLOWEST_POWER, QUICKEST_POWER)
+    power = np.clip(power, SLOWEST_POWER, quickest)
     # Hurwitz's zeta function, whose import from SciPy would slow every job's start by a seventh.
     terms = (base / np.arange(degree, degree + 20)) ** power[:, None]
     beyond = degree + 19.5
