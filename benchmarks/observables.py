@@ -71,7 +71,8 @@ def figure(by_angle: Cells) -> Figure:
         axes.set(xlabel="melt (%)", ylabel=label)
         axes.xaxis.set_major_formatter("{x:g}")
     shear.legend(frameon=False, fontsize=8, ncols=2)
-    current.legend(frameon=False, fontsize=8)
+    current.set_ylim(top=0.3)
+    current.legend(frameon=False, fontsize=8, loc="upper left")
     return drawing
 
 
@@ -97,7 +98,7 @@ def main(results: Path) -> None:
         by = ratio.groupby(dataset.dihedral_angle)
         print(f"\n{law} over ours, by angle:", by.min().values.round(2), by.max().values.round(2))
     fits = fit_campaign(dataset).table.query("quantity == 'conductivity' and contrast == 0")
-    print(fits[["series", "term", "estimate", "ci_high", "cells", "largest_misfit"]])
+    print(fits[["series", "term", "estimate", "ci_high", "cells", "largest_misfit"]].to_string())
     for name in ("bulk_modulus", "shear_modulus", "axial_modulus"):
         share = (dataset[f"{name}_error"] / (1 - dataset[name])).max().item()
         print(f"{name}: bars of at most {share:.1%} of the drop")

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("error::meltcell.ClosureWarning")
 
 
 def cells():
-    shapes = ({"sphere_radius": 0, "tube_radius": b} for b in np.geomspace(0.01, 0.14, 12))
+    shapes = ({"sphere_radius": 0, "tube_radius": b} for b in np.geomspace(0.01, 0.14, 24))
     return [coated_spheres(record("kelvin_tubes", averages=thin_tube_laws, **s)) for s in shapes]
 
 

@@ -37,7 +37,7 @@ STYLE: Any = {
 }
 HYBRID = paper.HYBRID[2]
 POROSITY = "porosity $\\phi$"
-_DASHES = ("-", "--", "-.", (0, (1, 1)))
+_DASHES = ("-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Inches. Laid out by hand, because an automatic layout draws every figure twice more.
 _WIDTH, _LEGEND_ROW, _COLOUR_BAR = 7.2, 0.19, 0.7
@@ -171,18 +171,18 @@ class Chart:
         limits = axes.dataLim.frozen()
         comparisons = self.study.results[quantity].quantity.comparisons
         for comparison, dashes in zip(comparisons, cycle(_DASHES)):
-            tables = [series.cells.sort_values("porosity") for series in shown]
-            if comparison.needs == ("porosity",):
-                tables = [pd.DataFrame({"porosity": span(porosity, margin=1.15)})]
-            for cells in tables:
+            colour: Any = "0.55" if comparison.is_bound else "black"
+            curves = [(pd.DataFrame({"porosity": span(porosity, margin=1.15)}), colour)]
+            if comparison.needs != ("porosity",):  # then each series has its own
+                curves = [
+                    (s.cells.sort_values("porosity"), self.study.looks[s].colour) for s in shown
+                ]
+            style: Any = {"linestyle": dashes, "linewidth": 0.9}
+            for cells, own in curves:
                 if np.isfinite(values := compared(comparison, cells)).any():
-                    look: Any = {
-                        "color": "0.55" if comparison.is_bound else "black",
-                        "linewidth": 0.9,
-                    }
                     marker = "+" if len(cells) == 1 else ""
-                    (line,) = axes.plot(cells["porosity"], values, ls=dashes, marker=marker, **look)
-                    self._later_keys.setdefault(plain(comparison.label), line)
+                    axes.plot(cells["porosity"], values, color=own, marker=marker, **style)
+                    self.key(comparison.label, later=True, color=colour, **style)
         # One that lies decades from the cells must not set the scale.
         if axes.get_yscale() == "log":
             low, high = axes.dataLim.intervaly
