@@ -35,7 +35,8 @@ assert abs(rock.bulk_viscosity(tube.porosity) / tube.bulk_viscosity - rock.solid
 assert len(fit_campaign(stored).table) > 50
 
 mesh = mesh_phase(make_geometry("grains", {"sphere_radius": 0.3}), "melt", MeshSettings(1e-2))
-found = average(solve_phase(mesh, SolveSettings(1e-2), MPI.COMM_SELF))
+found = average(fields := solve_phase(mesh, SolveSettings(1e-2), MPI.COMM_SELF))
+assert fields.flows["permeability_1"].velocity.shape[::2] == (len(fields.mesh), 3)
 assert abs(found["values"]["permeability"] - 0.0445014) < found["errors"]["permeability"]
 assert found["cost"]["ranks"] == 1 and mesh.info["porosity"] == found["porosity"]
 

@@ -45,7 +45,9 @@ def keeping_earlier_result(task: Task) -> Task:
 
 
 def has_result_of_unknown_origin(task: Task) -> bool:
-    return any(origin is None for _, origin in _other_results(task))
+    """Whether the folder holds other results, and none says what it was made from."""
+    origins = [origin for _, origin in _other_results(task)]
+    return bool(origins) and not any(origins)
 
 
 def why_stale(task: Task) -> str:

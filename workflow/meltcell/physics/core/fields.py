@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import asdict, dataclass, field
 from os import PathLike
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Fields:
     def problems(self) -> list[CellProblem]:
         """The problems that were solved."""
         return [problem for problem in self.equations.problems if problem.name in self.solutions]
+
+    @property
+    def flows(self) -> dict[str, SimpleNamespace]:
+        """The solutions as released programs read them: each has a velocity and a pressure."""
+        return {k: SimpleNamespace(velocity=u, pressure=p) for k, (u, p) in self.solutions.items()}
 
     def sample(self, name: str, reference_points: Floats) -> tuple[Floats, Floats | None]:
         """The field (element, point, component), and the pressure (element, point) if any."""
