@@ -72,8 +72,10 @@ def estimate(
         gain, defect, earlier = (
             vertices.gathered(each) + 1e-300 for each in (abs(now.gain), now.defect, below.defect)
         )
-        is_unseen = vertices.gathered(1.0 * (domain.slenderness > SLENDER)) * (not is_constrained)
-        quickest = np.where(is_unseen > 0, QUICKEST_UNSEEN_POWER, QUICKEST_POWER)
+        is_slender = vertices.gathered((domain.slenderness > SLENDER).astype(float)) > 0
+        quickest = np.where(
+            is_slender & (not is_constrained), QUICKEST_UNSEEN_POWER, QUICKEST_POWER
+        )
         to_come = GAIN_SAFETY * gain * gains_to_come(defect / earlier, degree, quickest)
         # A degree can happen to gain nothing, as an odd one does where the field is even.
         per_defect = np.maximum(to_come / defect, 1)
