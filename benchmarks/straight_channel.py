@@ -12,12 +12,13 @@ from mpi4py import MPI  # isort: skip
 
 import numpy as np
 
-from meltcell.fem.adaptive.loop import solve_phase
 from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.equilibrium import CHANNEL_LENGTH, Equilibrium
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
-from meltcell.physics.core.averages import average
+from meltcell.physics import make_physics
+from meltcell.physics.core.averaging import average
+from meltcell.physics.core.solving import solve_physics
 
 # Flux over area squared in a straight channel, from a plane Poisson problem solved with NGSolve.
 CONDUCTANCE = {20: 0.022083, 40: 0.025435}
@@ -29,10 +30,12 @@ TOLERANCE = 1e-3
 def share_of_limit(porosity: float, angle: int) -> float:
     cell = Equilibrium(porosity=porosity, dihedral_angle=angle)
     mesh = mesh_phase(cell, "melt", MeshSettings(TOLERANCE))
-    fields = solve_phase(mesh, SolveSettings(TOLERANCE), MPI.COMM_SELF)
+    fields = solve_physics(
+        make_physics("permeability"), mesh, SolveSettings(TOLERANCE), MPI.COMM_SELF
+    )
     assert fields is not None
     limit = CONDUCTANCE[angle] * porosity**2 / (3 * CHANNEL_LENGTH)
-    return average(fields)["values"]["permeability"] / limit
+    return average(fields).values["permeability"] / limit
 
 
 def main() -> int:

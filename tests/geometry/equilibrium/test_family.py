@@ -7,13 +7,13 @@ import gmsh
 import numpy as np
 import pytest
 
-from meltcell.fem.settings import SolveSettings
 from meltcell.geometry import make_geometry
 from meltcell.geometry.equilibrium import CHANNEL_LENGTH, Equilibrium
 from meltcell.geometry.equilibrium.minimiser import minimise
 from meltcell.geometry.family import GeometryError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
+from solving import solved
 
 
 def cell(porosity, angle):
@@ -90,17 +90,11 @@ def test_two_jobs_get_the_same_shape():
 
 
 def test_permeability_extrapolates_to_that_of_straight_channels():
-    from mpi4py import MPI
-
-    from meltcell.fem.adaptive.loop import solve_phase
-    from meltcell.physics.core.averaging import average
-
     # The limit shows only below the range that campaigns accept, so validation is left out.
     porosities, shares = np.array([0.000125, 0.0005]), []
     for porosity in porosities:
         geometry = Equilibrium(porosity=porosity, dihedral_angle=40)
-        mesh = mesh_phase(geometry, "melt", MeshSettings(1e-2))
-        result = average(solve_phase(mesh, SolveSettings(1e-2), MPI.COMM_SELF))
+        result = solved(geometry, "melt", 1e-2)
         straight = 0.025435 * porosity**2 / (3 * CHANNEL_LENGTH)
         shares.append(result.values["permeability"] / straight)
     # Melt over the channels' melt is 1 + c * width, and permeability goes as width^4.
