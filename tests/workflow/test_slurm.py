@@ -165,7 +165,7 @@ def test_a_refused_submission_ends_with_slurms_reason(cluster, settings, words):
     accounts.chmod(0o755)
     cluster.environment["PATH"] = f"{cluster.folder}:{cluster.environment['PATH']}"
     output = cluster.watched("--profile", "slurm", "--retries", "0", fails=True)
-    assert words[0] in output.partition("2 phases were not submitted. SLURM refused the job")[2]
+    assert words[0] in output.partition("2 solves were not submitted. SLURM refused the job")[2]
     assert words[-1] in output
     assert "memory" not in output
     assert words[0] in next(cluster.results.glob(f"cells/{SPHERE}/solid/mesh-*.log")).read_text()
