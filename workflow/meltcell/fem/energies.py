@@ -1,9 +1,12 @@
 """The mutual energies of a cell's solutions, from which every average follows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meltcell.fem.equations import CellProblem, Equations
-from meltcell.fem.solution import Solution, Terms
+from meltcell.fem.kernels.integrator import Coefficients, Form, Integrator, Nodal
+from meltcell.fem.solution import Solution, force_shares
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats
@@ -18,24 +21,20 @@ def mutual_energies(
     the latter it is stationary, so quadrature, iteration and rounding enter at second order only.
     """
     energies = np.zeros((len(problems), len(problems)))
-    for part in reference.chunks(len(mesh)) if problems else []:
-        terms = Terms(equations, mesh, np.arange(len(mesh))[part], 2 * solutions[0].degree + 3)
-        rule, own = terms.rule, [solution.part(part) for solution in solutions]
-        gradients = np.array(
-            [terms.gradient(p, solution.field) for p, solution in zip(problems, own, strict=True)]
+    if equations.components == 1:  # a scalar's solution includes its rise across the cell
+        problems = [replace(each, mean_gradient=0 * each.mean_gradient) for each in problems]
+    for part in reference.chunks(len(mesh), 512) if problems else []:
+        elements, degree = np.arange(len(mesh))[part], solutions[0].degree
+        fields = np.stack([solution.field[part] for solution in solutions], axis=2)
+        pressures = np.stack([solution.pressure[part] for solution in solutions], axis=2)
+        strengths = equations.weights[mesh.tags[part]]
+        coefficients = Coefficients(equations.stiffness, strengths, equations.compliance)
+        integrator = Integrator(mesh.nodes[part], 2 * degree + 3)
+        energies += integrator.pairs(
+            Form(coefficients, len(problems), problems),
+            Nodal.by_element(fields),
+            Nodal.by_element(pressures) if equations.has_pressure else None,
         )
-        # Each problem's half of the form and its load, to be applied to every solution.
-        stresses = np.array([terms.flux(gradient) / 2 for gradient in gradients])
-        stresses += np.array([problem.prestress for problem in problems])[..., None, None]
-        pairs = [(stresses, gradients)]
-        if any(problem.force.any() for problem in problems):
-            fields = np.array([rule.values(solution.field) for solution in own])
-            pairs.append((-np.array([terms.force(problem) for problem in problems]), fields))
-        if equations.has_pressure:
-            pressures = np.array([rule.values(solution.pressure)[0] for solution in own])
-            wanted = np.array([problem.divergence for problem in problems])[:, None, None]
-            unmet = wanted - np.trace(gradients, axis1=1, axis2=2)
-            pairs.append((unmet - equations.compliance * pressures / 2, pressures))
-        for left, right in pairs:
-            energies += (left * rule.weights).reshape(len(own), -1) @ right.reshape(len(own), -1).T
+        loaded, work = force_shares(equations, mesh, elements, problems, degree, integrator.degree)
+        energies -= np.tensordot(work, fields[loaded], ([0, 1, 3], [0, 1, 3]))
     return mesh.share_of_cell * (energies + energies.T)

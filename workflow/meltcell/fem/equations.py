@@ -68,12 +68,6 @@ class Equations:
         """Whether the pressure can balance any force that is a periodic function's gradient."""
         return self.has_pressure and not self.compliance and self.is_fixed_on_walls
 
-    def flux(self, gradient: Floats, tags: Any) -> Floats:
-        """w C grad u, from a gradient (component, direction, element, point)."""
-        matrix = self.stiffness.reshape(3 * self.components, -1)
-        flux = (matrix @ gradient.reshape(len(matrix), -1)).reshape(gradient.shape)
-        return flux * self.weights[tags, None] if self.has_contrast else flux
-
     def to_solve(self, directions: Floats, octant: bool) -> list[CellProblem]:
         """The problems whose energies do not follow from symmetry, and are not simply zero.
 

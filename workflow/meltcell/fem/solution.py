@@ -1,11 +1,10 @@
-"""A problem's solution, held element by element, and its terms at quadrature points."""
+"""A problem's solution, held element by element, and the parts of a load that vary between elements."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from meltcell.fem.equations import CellProblem, Equations
-from meltcell.fem.quadrature import Quadrature
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats, Integers
@@ -24,15 +23,6 @@ class Solution(NamedTuple):
     def degree(self) -> int:
         return reference.degree_of(self.field.shape[1])
 
-    def part(self, elements: slice) -> "Solution":
-        return Solution(self.field[elements].astype(float), self.pressure[elements].astype(float))
-
-    def raised(self, degree: int) -> "Solution":
-        """The same functions in the basis of a higher degree."""
-        field = reference.basis(self.degree, reference.nodes_of(degree)) @ self.field
-        pressure = reference.basis(self.degree - 1, reference.nodes_of(degree - 1)) @ self.pressure
-        return Solution(field, pressure)
-
 
 def rise_at_far_faces(mesh: Mesh, elements: Integers | slice, gradient: Floats) -> Floats:
     """Values (element, vertex, component) that are gradient . y on the far faces and 0 elsewhere.
@@ -44,45 +34,37 @@ def rise_at_far_faces(mesh: Mesh, elements: Integers | slice, gradient: Floats) 
     return (mesh.extent * mesh.on_far_faces[elements]) @ gradient.T
 
 
-def imposed_rise(mesh: Mesh, elements: Integers, problem: CellProblem) -> Floats:
-    """The part of a solution's field that is not periodic, at each element's vertices."""
-    is_scalar = len(problem.force) == 1
-    return rise_at_far_faces(mesh, elements, is_scalar * problem.mean_gradient)
+def imposed_rise(mesh: Mesh, elements: Integers, loads: list[CellProblem]) -> Floats:
+    """(element, vertex, load): the part of each scalar field that is not periodic."""
+    return rise_at_far_faces(mesh, elements, np.array([load.mean_gradient[0] for load in loads]))
 
 
-class Terms:
-    """The terms of the equations on a batch of elements. Arrays end in (element, point)."""
+def force_shares(
+    equations: Equations,
+    mesh: Mesh,
+    elements: Integers,
+    loads: list[CellProblem],
+    degree: int,
+    quadrature_degree: int,
+) -> tuple[Integers, Floats]:
+    """Which of the elements bear a force, and its work (element, node, load, component) on a basis.
 
-    def __init__(self, equations: Equations, mesh: Mesh, elements: Integers, degree: int) -> None:
-        """`degree` is the quadrature's."""
-        self.equations, self.mesh, self._tags = equations, mesh, mesh.tags[elements]
-        self.elements, self.rule = elements, Quadrature(mesh.nodes[elements], degree)
-
-    def gradient(self, problem: CellProblem, field: Floats) -> Floats:
-        """The whole gradient. A vector's mean is added here, so that a uniform strain is exact."""
-        gradient = self.rule.gradient(field)
-        if self.equations.components > 1:
-            gradient += problem.mean_gradient[:, :, None, None]
-        return gradient
-
-    def flux(self, gradient: Floats) -> Floats:
-        return self.equations.flux(gradient, self._tags)
-
-    def energy_density(self, gradient: Floats) -> Floats:
-        return (self.flux(gradient) * gradient).sum(axis=(0, 1))
-
-    def force(self, problem: CellProblem) -> Floats:
-        """The uniform force, or the push of a pressure drop at the far faces that equals it."""
-        if self.equations.absorbs_force:
-            drop = rise_at_far_faces(self.mesh, self.elements, problem.force[None])
-            return self.rule.gradient(drop)[0]
-        return problem.force[:, None, None] * np.ones_like(self.rule.weights)
-
-    def residual(
-        self, problem: CellProblem, degree: int, gradient: Floats, pressure: Floats | None = None
-    ) -> Floats:
-        """(element, node, component): what a state leaves of the load on each basis function."""
-        flux = self.flux(gradient) + problem.prestress[:, :, None, None]
-        if pressure is not None:
-            flux[range(3), range(3)] -= pressure
-        return -self.rule.tested(degree, -self.force(problem), flux)
+    If a pressure can absorb it, a uniform force acts as the pressure drop at the far faces.
+    """
+    forces, is_loaded = np.array([load.force for load in loads]), np.ones(len(elements), bool)
+    if equations.absorbs_force:
+        is_loaded = mesh.on_far_faces[elements][:, :, forces.any(axis=0)].any(axis=(1, 2))
+    chosen = np.flatnonzero(is_loaded & forces.any())
+    points, weights = reference.quadrature(quadrature_degree)
+    table = weights[:, None] * reference.basis(degree, points)
+    shares = np.empty((len(chosen), table.shape[1], *forces.shape))
+    for part in reference.chunks(len(chosen)) if len(chosen) else []:
+        own = elements[chosen[part]]
+        cofactor, determinant = reference.cofactors(reference.gradients(mesh.nodes[own], points))
+        if equations.absorbs_force:
+            drop = rise_at_far_faces(mesh, own, forces)
+            normals = cofactor * np.sign(determinant) @ table
+            shares[part] = np.einsum("jken,ekf->enfj", normals, drop[:, 1:] - drop[:, :1])
+        else:
+            shares[part] = np.multiply.outer(np.abs(determinant) @ table, forces)
+    return chosen, shares

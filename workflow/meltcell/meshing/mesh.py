@@ -23,6 +23,10 @@ FORMAT_VERSION = 2
 MELT, SOLID = TAGS = range(len(PHASES))
 # Vertices are snapped onto mirror planes and cell faces, so this only absorbs rounding.
 ON_PLANE = 1e-12
+# How far apart the CAD kernel may leave two points that are meant to be one.
+CAD_PRECISION = 1e-6
+# The octant's faces across each axis, and the planes x = y and y = z that bound its wedge.
+MIRROR_NORMALS = np.vstack([np.eye(3), [[1, -1, 0], [0, 1, -1]]])
 
 
 class MeshError(RuntimeError):
@@ -35,7 +39,8 @@ class Mesh:
 
     `misfit` is the volume between an element's interface facets and the true interface, as a
     fraction of the element. `tags` says which phase each element is of, and may be left out if
-    the mesh has only one. `box` holds the edges of the periodic cell.
+    the mesh has only one. `box` holds the edges of the periodic cell. A mesh that `is_wedge` holds
+    only the sixth z <= y <= x of its octant; jobs work on that, and store the octant.
     """
 
     cells: Integers
@@ -46,6 +51,7 @@ class Mesh:
     info: MeshInfo = field(default_factory=MeshInfo)
     tags: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     box: Point = UNIT_CUBE
+    is_wedge: bool = False
 
     def __post_init__(self) -> None:
         if self.phase != "both":
@@ -70,7 +76,7 @@ class Mesh:
     @property
     def copies(self) -> int:
         """How many of these meshes fill the cell."""
-        return 8 if self.octant else 1
+        return 48 if self.is_wedge else 8 if self.octant else 1
 
     @property
     def extent(self) -> Floats:
@@ -111,18 +117,23 @@ class Mesh:
         return replace(self, cells=cells, nodes=nodes, **inherited)
 
     def mirror_facets(self) -> Flags:
-        """(element, facet, axis): whether it lies in a face of the octant across that axis."""
+        """(element, facet, mirror): whether it lies in that plane of MIRROR_NORMALS."""
         if not self.octant:
             return np.zeros((len(self), 4, 3), bool)
         corners = self.corners[:, FACETS]
         low, high = ((np.abs(corners - at) < ON_PLANE).all(axis=2) for at in (0, self.extent))
-        return (low | high) & self._unpaired_facets()[:, :, None]
+        mirrored = low | high
+        if self.is_wedge:
+            inside = (np.abs(np.diff(corners, axis=3)) < ON_PLANE).all(axis=2)
+            mirrored = np.concatenate([mirrored, inside], axis=2)
+        return mirrored & self._unpaired_facets[:, :, None]
 
     def interface_facets(self) -> tuple[Integers, Integers]:
         """Elements and their facets on the interface: from both sides, if the mesh has both."""
-        element, facet = np.nonzero(self._unpaired_facets() & ~self.mirror_facets().any(axis=2))
+        element, facet = np.nonzero(self._unpaired_facets & ~self.mirror_facets().any(axis=2))
         return element, facet
 
+    @cached_property
     def _unpaired_facets(self) -> Flags:
         """(element, facet): whether no element of the same tag lies on its other side."""
         numbers = reference.number_rows(self.cells[:, FACETS])[1]

@@ -6,12 +6,11 @@ import gmsh
 import numpy as np
 
 from meltcell.geometry.family import Point
-from meltcell.meshing.mesh import MELT, SOLID, MeshError
+from meltcell.meshing.mesh import CAD_PRECISION, MELT, SOLID, MeshError
 from meltcell.support.arrays import Floats, Integers
 
 # A plane is normal . x = offset.
 WEDGE_PLANES = np.array([[0, 0, 1, 0], [1, 0, 0, 0.5], [0, 1, -1, 0], [1, -1, 0, 0]], float)
-CAD_PRECISION = 1e-6
 STOP_MESHING, RAISE = 1, 2
 
 

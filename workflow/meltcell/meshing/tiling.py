@@ -6,15 +6,40 @@ from itertools import permutations, product
 import numpy as np
 
 from meltcell.meshing import reference
-from meltcell.meshing.mesh import Mesh, MeshError
+from meltcell.meshing.mesh import CAD_PRECISION, ON_PLANE, Mesh, MeshError
 from meltcell.meshing.reference import EDGES
 from meltcell.meshing.refinement import split_edges
-from meltcell.meshing.straight import CAD_PRECISION
 from meltcell.support.arrays import Floats
+
+# The axes of each of the wedge's images, in the order in which an octant lists their elements.
+IMAGE_AXES = np.array(list(permutations(range(3))))
 
 
 def wedge_to_octant(wedge: Mesh) -> Mesh:
-    return _join(wedge, [wedge.nodes[:, :, order] for order in permutations(range(3))])
+    points = np.zeros((wedge.cells.max() + 1, 3))
+    points[wedge.cells] = wedge.corners
+    # A vertex on a mirror is the same in the images that differ by that mirror.
+    ranks = np.cumsum(np.abs(np.diff(points, axis=1, prepend=1)) >= ON_PLANE, axis=1)
+    places = ranks[:, IMAGE_AXES] @ [16, 4, 1] + 64 * np.arange(len(points))[:, None]
+    numbers = np.unique(places, return_inverse=True)[1].T
+    nodes = np.concatenate([wedge.nodes[:, :, axes] for axes in IMAGE_AXES])
+    parents = np.tile(np.arange(len(wedge)), len(IMAGE_AXES))
+    octant = wedge.with_elements(numbers[:, wedge.cells].reshape(-1, 4), nodes, parents)
+    return replace(octant, is_wedge=False)
+
+
+def wedge_of(octant: Mesh) -> Mesh | None:
+    """The wedge whose images a mesh consists of, if it does."""
+    count, rest = divmod(len(octant), len(IMAGE_AXES))
+    if rest or not octant.octant or octant.is_wedge:
+        return None
+    images, tags = np.split(octant.nodes, len(IMAGE_AXES)), octant.tags.reshape(-1, count)
+    pairs = zip(images, IMAGE_AXES, strict=True)
+    if (tags != tags[0]).any() or any(
+        (image != images[0][:, :, axes]).any() for image, axes in pairs
+    ):
+        return None
+    return replace(octant.subset(np.arange(count)), is_wedge=True)
 
 
 def octant_to_cell(octant: Mesh) -> Mesh:

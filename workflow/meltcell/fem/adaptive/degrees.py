@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import count
 
 from mpi4py import MPI  # isort: skip
 
@@ -13,16 +13,17 @@ import numpy as np
 
 from meltcell.fem.accuracy import Yardstick, YardstickOf
 from meltcell.fem.adaptive.estimate import Estimate, estimate
-from meltcell.fem.adaptive.evidence import Evidence, gather_evidence
+from meltcell.fem.adaptive.evidence import Evidence, Examiner
 from meltcell.fem.discrete.domain import Domain
+from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.equations import CellProblem, Equations
 from meltcell.fem.errors import SolveError
 from meltcell.fem.linear.mixed import MixedSystem, Stiffnesses
-from meltcell.fem.linear.multigrid import AlgebraicLevel, Level, PolynomialLevel
+from meltcell.fem.linear.multigrid import AlgebraicLevel, Level, PolynomialLevel, QuadraticLevel
 from meltcell.fem.linear.schur import Darcy
-from meltcell.fem.linear.system import FieldSystem
+from meltcell.fem.linear.system import FieldSystem, Solved, State
 from meltcell.fem.settings import SolveSettings
-from meltcell.fem.solution import Solution
+from meltcell.fem.symmetry import Orbit, orbit_of
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats
 
@@ -53,12 +54,13 @@ class ProblemSet:
 
 @dataclass(frozen=True)
 class Approximation:
-    """The solutions at one degree. They and their local errors are for this rank's `elements`."""
+    """The solutions at one degree. They and their local errors are for this rank's elements."""
 
     degree: int
-    unknowns: int
-    elements: np.ndarray
-    solutions: list[Solution]
+    unknowns: int  # of the largest system
+    domain: Domain
+    orbits: list[Orbit]
+    states: list[State]
     estimates: list[Estimate]
     # What each problem's error is measured against, from the mean energy of its kind.
     scales: Floats
@@ -79,8 +81,9 @@ def rising_degrees(
     with effort.timing("assemble"):
         domain = Domain(mesh, comm)
     problems, accuracy = task.problems, ITERATION_SHARE * settings.tolerance
+    orbits = [orbit_of(problem, mesh) for problem in problems]
     below: Approximation | None = None
-    evidence: list[Evidence] = []
+    earlier: list[Evidence | None] = [None] * len(problems)
     is_constrained = task.equations.has_pressure and not task.equations.compliance
 
     def yardstick(n: int, energy: float) -> Yardstick:
@@ -91,68 +94,65 @@ def rising_degrees(
         least = below.scales[n] if below else 0.0
         return lambda energy: max(yardstick(n, energy).scale, least)
 
-    for system in _systems(domain, task, settings, effort):
-        degree = system.field.degree
+    def solved_by(system: FieldSystem) -> Iterator[tuple[Solved, Evidence]]:
+        examiner = Examiner(system.operator, system.degree)
+        for n, orbit in enumerate(orbits):
+            start = (
+                [each.raised(each.space.degree + 1) for each in below.states[n]] if below else None
+            )
+            found = system.solve(orbit, start, accuracy, scale_of(n))
+            effort.iterations = max(effort.iterations, found.iterations)
+            yield found, examiner.evidence(orbit, found.state, start)
+        system.destroy()
+
+    with effort.timing("assemble"):
+        system_of = _systems(domain, task.equations, settings)
+    for degree in (2,) if settings.method == "paper" else count(2):
         with effort.timing("assemble"):
-            loads = system.right_sides(problems)
+            system = system_of(degree)
         with effort.timing("solve"):
-            starts = [solution.raised(degree) for solution in below.solutions] if below else []
-            solved = [
-                system.solve(
-                    problem, loads[n], starts[n] if starts else None, accuracy, scale_of(n)
-                )
-                for n, problem in enumerate(problems)
-            ]
-            effort.iterations = max(effort.iterations, *(each.iterations for each in solved))
-            system.destroy()
+            solved, evidence = zip(*solved_by(system), strict=True)
+            unknowns = max(map(system.unknowns, orbits))
+            del system  # its memory is needed for the next
             energies = _mean_by_kind(problems, [each.energy for each in solved])
             yardsticks = [yardstick(n, energy) for n, energy in enumerate(energies)]
-            solutions, earlier = [each.solution for each in solved], evidence
-            evidence = gather_evidence(domain, task.equations, problems, solutions, starts)
             estimates = [
                 estimate(domain, degree, now, then, measure, each.iteration_error, is_constrained)
-                for now, then, measure, each in zip_longest(evidence, earlier, yardsticks, solved)
+                for now, then, measure, each in zip(
+                    evidence, earlier, yardsticks, solved, strict=True
+                )
             ]
         scales = np.array([each.scale for each in yardsticks])
         if not (scales > 0).all():
             name = problems[scales.argmin()].name
             raise SolveError(f"{name} has no energy, so no tolerance can apply to it")
-        below = Approximation(
-            degree, system.unknowns, domain.elements, solutions, estimates, scales
-        )
+        states, earlier = [each.state for each in solved], list(evidence)
+        below = Approximation(degree, unknowns, domain, orbits, states, estimates, scales)
         yield below
 
 
 def _systems(
-    domain: Domain, task: ProblemSet, settings: SolveSettings, effort: Effort
-) -> Iterator[FieldSystem]:
-    """Degrees 2, 3, 4 and so on. The higher ones all correct through degrees 2 and 1."""
-    equations, size, is_plain = (
-        task.equations,
-        task.equations.components,
-        settings.method == "paper",
+    domain: Domain, equations: Equations, settings: SolveSettings
+) -> Callable[[int], FieldSystem]:
+    """The system of any degree from 2 on. The higher ones all correct through degrees 2 and 1."""
+    is_plain, operator = settings.method == "paper", Operator(domain, equations, 2)
+    darcy = Darcy(operator, settings.amg) if equations.absorbs_force and not is_plain else None
+    # The paper puts AMG on the quadratic elements themselves.
+    lowest = AlgebraicLevel(operator, 2 if is_plain else 1, settings.amg)
+    quadratic, stiffnesses = (
+        lowest if is_plain else QuadraticLevel(operator, 2, lowest),
+        Stiffnesses(),
     )
-    darcy, stiffnesses = None, Stiffnesses()
 
-    def system_on(level: Level) -> FieldSystem:
+    def system_of(degree: int) -> FieldSystem:
+        level: Level = quadratic
+        if degree > 2:
+            level = PolynomialLevel(Operator(domain, equations, degree), degree, quadratic)
         if equations.has_pressure:
             return MixedSystem(level, darcy, stiffnesses, is_plain)
         return FieldSystem(level, is_plain)
 
-    with effort.timing("assemble"):
-        if equations.absorbs_force and not is_plain:
-            darcy = Darcy(domain, settings.amg, task.problems[0].odd_axes)
-        # The paper puts AMG on the quadratic elements themselves.
-        lowest = AlgebraicLevel(domain.space(2 if is_plain else 1, size), equations, settings.amg)
-        quadratic = lowest if is_plain else PolynomialLevel(domain.space(2, size), lowest)
-        system = system_on(quadratic)
-    yield system
-    while not is_plain:
-        with effort.timing("assemble"):
-            level = PolynomialLevel(domain.space(system.field.degree + 1, size), quadratic)
-            system = system_on(level)
-        yield system
-        level.destroy()
+    return system_of
 
 
 def _mean_by_kind(problems: list[CellProblem], values: list[float]) -> Floats:

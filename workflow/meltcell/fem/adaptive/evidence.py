@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meltcell.fem.discrete.domain import Domain
-from meltcell.fem.equations import CellProblem, Equations
-from meltcell.fem.solution import Solution, Terms
-from meltcell.meshing import reference
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.operators import Function, Operator
+from meltcell.fem.equations import CellProblem
+from meltcell.fem.kernels.integrator import Nodal
+from meltcell.fem.linear.system import State
+from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 
 
@@ -19,57 +21,56 @@ class Evidence(NamedTuple):
     energy: Floats  # of the field; also what the average gains if the interface crosses the element
 
 
-def gather_evidence(
-    domain: Domain,
-    equations: Equations,
-    problems: list[CellProblem],
-    solutions: list[Solution],
-    starts: list[Solution],
-) -> list[Evidence]:
-    """`starts` are the solutions of the degree below; without them the gains are 0.
+class Examiner:
+    """Gathers the evidence of the solutions of one degree.
 
     The defect has two parts. The field's equation is tested against the basis of the degree above,
     and each function's residual counts with the energy that would be released if it alone could
     move. What is left of the pressure's equation counts with its square.
     """
-    degree, size, count = solutions[0].degree, equations.components, len(domain.elements)
-    richer = domain.space(degree + 1, size)
-    integrals = np.zeros((len(problems), 3, count))
-    residuals = np.zeros((len(problems), *richer.cell_nodes.shape, size))
-    stiffness = np.zeros(richer.cell_nodes.shape)
-    tensor = equations.stiffness.reshape(3 * size, -1)
-    # The gradient whose flux a prestress is, which counts as part of the field's.
-    prestrains = [(np.linalg.pinv(tensor) @ p.prestress.ravel()).reshape(-1, 3) for p in problems]
 
-    for part in reference.chunks(count, 64) if count else []:
-        terms = Terms(equations, domain.mesh, domain.elements[part], 2 * degree)
-        rule = terms.rule
-        stiffness[part] = rule.basis_energies(degree + 1)
-        for n, problem in enumerate(problems):
-            now, start = solutions[n].part(part), (starts or solutions)[n].part(part)
-            gradient, step = (
-                terms.gradient(problem, now.field),
-                rule.gradient(now.field - start.field),
+    def __init__(self, operator: Operator, degree: int) -> None:
+        self.operator, self.equations = operator, operator.equations
+        self._richer = operator.domain.space(degree + 1, self.equations.components)
+        self._tensor = self.equations.stiffness.reshape(3 * self.equations.components, -1)
+        # A basis function is taken to meet the softest modulus, which overstates how far it moves.
+        softest = np.diag(self._tensor).min() * operator.coefficients.strengths[:, None]
+        self._stiffness = softest * operator.integrator.basis_energies(degree + 1)
+        self._diagonal = self._richer.scalar.summed(self._stiffness)
+
+    def evidence(self, orbit: Orbit, state: State, start: State | None) -> Evidence:
+        """`start` is the solution of the degree below; without it the gain is 0."""
+        operator, compliance = self.operator, self.equations.compliance
+        field, pressure = _nodal(state)
+        whole = operator.loaded_form(orbit.loads, [self._prestrain(load) for load in orbit.loads])
+        energy, pressure_square, _, unmet = operator.integrator.squares(whole, field, pressure)
+        gain = np.zeros_like(energy)
+        if start:
+            steps = [
+                Function(a.space, a.values - b.values) for a, b in zip(state, start, strict=True)
+            ]
+            own, square, work, _ = operator.integrator.squares(
+                operator.form(len(orbit)), *_nodal(steps)
             )
-            gain, unmet, pressure = terms.energy_density(step), np.zeros_like(rule.weights), None
-            energy = terms.energy_density(gradient + prestrains[n][:, :, None, None])
-            if equations.has_pressure:
-                pressure = rule.values(now.pressure)[0]
-                pressure_step = pressure - rule.values(start.pressure)[0]
-                gain -= pressure_step * (2 * np.trace(step) + equations.compliance * pressure_step)
-                unmet = np.trace(gradient) + equations.compliance * pressure - problem.divergence
-                energy += equations.compliance * pressure**2
-            integrands = gain, equations.pressure_modulus * unmet**2, energy
-            integrals[n, :, part] = rule.by_element(np.array(integrands))
-            residuals[n, part] = terms.residual(problem, degree + 1, gradient, pressure)
+            gain = own - 2 * work - compliance * square
+        defect = self._imbalance(orbit, field, pressure)
+        if self.equations.has_pressure:
+            defect += self.equations.pressure_modulus * unmet
+        return Evidence(gain, defect, energy + compliance * pressure_square)
 
-    # A basis function is taken to meet the softest modulus, which overstates how far it moves.
-    stiffness *= np.diag(tensor).min() * equations.weights[domain.tags, None]
-    diagonal, found = richer.summed(np.repeat(stiffness, size)), []
-    for problem, residual, (gain, unmet, energy) in zip(
-        problems, residuals, integrals, strict=True
-    ):
-        moves = richer.summed(residual) / diagonal * ~richer.fixed(equations, problem)
-        imbalance = ((richer.by_element(moves) ** 2).sum(axis=2) * stiffness).sum(axis=1)
-        found.append(Evidence(gain, imbalance + unmet, energy))
-    return found
+    def _imbalance(self, orbit: Orbit, field: Nodal, pressure: Nodal | None) -> Floats:
+        conditions = Conditions.on_field(self._richer, orbit, self.equations.is_fixed_on_walls)
+        space, form = conditions.space, self.operator.loaded_form(orbit.loads)
+        (residual,) = self.operator.reactions(form, field, pressure, [space], sign=-1.0)
+        residual += self.operator.forces(space, orbit.loads)
+        by_node = conditions.imposed(residual).reshape(space.owned, space.components)
+        moves = np.einsum("ni,ni->n", by_node, by_node) / self._diagonal**2
+        return np.einsum("en,en->e", space.scalar.by_element(moves)[:, :, 0], self._stiffness)
+
+    def _prestrain(self, load: CellProblem) -> Floats:
+        """The gradient whose flux the prestress is, which counts as part of the field's."""
+        return (np.linalg.pinv(self._tensor) @ load.prestress.ravel()).reshape(-1, 3)
+
+
+def _nodal(state: State) -> tuple[Nodal, Nodal | None]:
+    return state[0].nodal(), state[1].nodal() if len(state) > 1 else None

@@ -8,15 +8,17 @@ from mpi4py import MPI  # isort: skip
 import numpy as np
 from petsc4py import PETSc
 
+from meltcell.fem import symmetry
 from meltcell.fem.adaptive import strategy
 from meltcell.fem.adaptive.degrees import Approximation, Effort, ProblemSet, rising_degrees
 from meltcell.fem.cost import Cost
 from meltcell.fem.equations import Equations
 from meltcell.fem.errors import SolveError
 from meltcell.fem.linear.options import petsc_options
+from meltcell.fem.linear.system import State
 from meltcell.fem.settings import SolveSettings
-from meltcell.fem.solution import Solution
-from meltcell.meshing import adapting, reference
+from meltcell.fem.solution import Solution, imposed_rise
+from meltcell.meshing import adapting, reference, tiling
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import EDGES, FACETS
 from meltcell.support.arrays import Floats
@@ -48,14 +50,16 @@ def solve_to_tolerance(
     if np.issubdtype(PETSc.ScalarType, np.complexfloating):
         raise SolveError("this PETSc is built for complex numbers; meltcell needs a real build")
     effort, notes = Effort(), list[str]()
+    if settings.method != "paper" and symmetry.has_cubic_symmetry(task.equations):
+        mesh = tiling.wedge_of(mesh) or mesh
     with petsc_options(settings.petsc_options, task.equations.absorbs_force, notes) as options:
         mesh, found, obstacle = _converge(mesh, task, settings, comm, effort, report)
     solutions, errors = {}, {}
-    for problem, local, estimate in zip(
-        task.problems, found.solutions, found.estimates, strict=True
-    ):
-        solutions[problem.name] = Solution(*(_gathered(part, found, comm) for part in local))
-        errors[problem.name] = mesh.share_of_cell * estimate.total
+    for orbit, state, estimate in zip(found.orbits, found.states, found.estimates, strict=True):
+        parts = (_gathered(part, found, comm) for part in _by_element(orbit, state))
+        solutions[orbit.problem.name] = orbit.solution(*parts)
+        errors[orbit.problem.name] = mesh.share_of_cell * estimate.total
+    mesh = tiling.wedge_to_octant(mesh) if mesh.is_wedge else mesh
     cost = Cost(
         found.unknowns,
         len(mesh),
@@ -88,9 +92,10 @@ def _converge(
 ) -> tuple[Mesh, Approximation, str | None]:
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
     refinements = 0
+    fields = max(len(symmetry.orbit_of(problem, mesh)) for problem in task.problems)
 
     def fits(mesh: Mesh, degree: int) -> bool:
-        return unknowns_at(mesh, degree, task.equations) <= settings.max_unknowns
+        return fields * unknowns_at(mesh, degree, task.equations) <= settings.max_unknowns
 
     while True:
         # On several ranks, PETSc keeps the last mesh's matrices until all agree to free them.
@@ -117,6 +122,7 @@ def _converge(
                 finer = _refined(mesh, found, errors, fits, comm)
             if len(finer) > len(mesh):
                 mesh, refinements = finer, refinements + 1
+                del found
                 break
             if found.degree == strategy.HIGHEST_DEGREE and found.error <= settings.tolerance:
                 return mesh, found, f"degree {found.degree} is the highest"
@@ -147,9 +153,26 @@ def _refined(
     return mesh
 
 
+def _by_element(orbit: symmetry.Orbit, state: State) -> list[Floats]:
+    """The field, with a scalar's rise, and the pressure, as (element, node, load, component)."""
+    space = state[0].space
+    domain, count = space.domain, len(space.cell_nodes)
+    found = [
+        own.by_element(values).reshape(
+            *own.cell_nodes.shape, len(orbit), own.components // len(orbit)
+        )
+        for own, values in state
+    ]
+    if space.components == len(orbit):
+        linear = reference.basis(1, reference.nodes_of(space.degree))
+        found[0][..., 0] += linear @ imposed_rise(domain.mesh, domain.elements, orbit.loads)
+    no_pressure = np.empty((count, len(reference.nodes_of(space.degree - 1)), len(orbit), 0))
+    return [*found, no_pressure][:2]
+
+
 def _gathered(local: Floats, found: Approximation, comm: MPI.Intracomm) -> Floats:
     """Rows in the mesh's own order on rank 0; nothing on the other ranks."""
-    parts, elements = comm.gather(local), comm.gather(found.elements)
+    parts, elements = comm.gather(local), comm.gather(found.domain.elements)
     if parts is None or elements is None:
         return local[:0]
     return np.concatenate(parts)[np.argsort(np.concatenate(elements))]

@@ -66,7 +66,8 @@ def roughness(found: Approximation) -> Floats:
     points = np.column_stack([1 - along, along]) @ reference.VERTICES[reference.EDGES]
     table = reference.basis(found.degree, points.reshape(-1, 3)).reshape(6, len(along), -1)
     highest = np.diff(table, found.degree, axis=1)[:, 0]
-    squares = [((highest @ each.field) ** 2).sum(axis=2) for each in found.solutions]
+    fields = (space.by_element(values) for (space, values), *_ in found.states)
+    squares = [((highest @ field) ** 2).sum(axis=2) for field in fields]
     return np.sqrt(np.tensordot(1 / found.scales, squares, 1))
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import ufl
 
 from meltcell.fem.discrete.space import INTERFACE, Space, lagrange_element
-from meltcell.fem.equations import CellProblem
 from meltcell.meshing import connectivity, layers, reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.slenderness import slenderness
@@ -39,8 +38,8 @@ class Domain:
             dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object),
             ufl.Mesh(lagrange_element(mesh.order, (3,))),
         )
-        boundary = np.zeros((len(mesh), 4, 4), bool)
-        boundary[:, :, :3] = mesh.mirror_facets()
+        boundary, mirrored = np.zeros((len(mesh), 4, INTERFACE + 1), bool), mesh.mirror_facets()
+        boundary[:, :, : mirrored.shape[2]] = mirrored
         boundary[(*mesh.interface_facets(), INTERFACE)] = True
         self.boundary = boundary[self.elements]
         self._spaces: dict[tuple[int, int], Space] = {}
@@ -72,10 +71,6 @@ class Domain:
     @cached_property
     def slenderness(self) -> Floats:
         return slenderness(self.mesh)[self.elements]
-
-    def conditions_of(self, problem: CellProblem) -> tuple[int, ...]:
-        """A key that is equal for problems whose fixed unknowns are the same."""
-        return problem.odd_axes if self.mesh.octant else ()
 
     def total(self, local: Floats) -> Floats:
         return self.comm.allreduce(local)

@@ -1,96 +1,101 @@
-"""From a rank's rows to a PETSc matrix, in place: the largest takes most of a job's memory."""
+"""PETSc matrices for what is solved exactly or by AMG, with their conditions built in."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 from mpi4py import MPI  # isort: skip
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import bsr_array, csr_array
 
-from meltcell.meshing.reference import chunks
-from meltcell.support.arrays import Flags, Floats
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.errors import SolveError
+from meltcell.fem.kernels.triangle import Entries
+from meltcell.support.arrays import Flags, Floats, Integers
 
-ROWS_AT_ONCE = 512
+# A rank numbers its entries in 32 bits.
+MOST_ENTRIES = 2**31 - 1
 
 
-@dataclass(frozen=True)
-class OwnedRows:
-    """Columns follow the DOLFINx index map `across`: this rank's nodes, then its ghosts.
+class Block(NamedTuple):
+    """Entries that act on each field alike, from one of the spaces onto one."""
 
-    Each method uses the matrix up.
+    entries: Entries
+    row_space: int = 0
+    column_space: int = 0
+
+
+def constrained_matrix(
+    blocks: list[Block],
+    conditions: list[Conditions],
+    fields: int,
+    diagonal: Floats,
+    shift: float,
+    chosen: Flags | None = None,
+) -> PETSc.Mat:
+    """P M P + D (1 + shift - P), for the blocks M, the conditions' projector P and the diagonal D.
+
+    The second term gives the values that the conditions forbid an equation of their own.
+    `diagonal` and `chosen` list the unknowns of one space after the other's.
     """
-
-    matrix: bsr_array | csr_array
-    across: Any
-
-    def coupled(self, tensor: Floats) -> "OwnedRows":
-        """The matrix with every block M replaced by tensor[i, j, k, l] M[k, l]."""
-        whole = self.matrix
-        size, starts = whole.blocksize[0], whole.indptr
-        values = whole.data.reshape(-1)
-        columns = np.empty(len(values), PETSc.IntType)
-        # A row of blocks fills the same stretch of memory as its rows of entries will.
-        for part in chunks(len(starts) - 1, ROWS_AT_ONCE):
-            ends = starts[part.start : part.stop + 1]
-            old = whole.data[ends[0] : ends[-1]]
-            new = (old.reshape(-1, size**2) @ tensor.reshape(size**2, -1).T).reshape(old.shape)
-            arrays = new, whole.indices[ends[0] : ends[-1]], ends - ends[0]
-            rows = bsr_array(arrays, (size * (len(ends) - 1), whole.shape[1])).tocsr()
-            stretch = slice(size**2 * ends[0], size**2 * ends[-1])
-            values[stretch], columns[stretch] = rows.data, rows.indices
-        lengths = np.repeat(size * np.diff(starts), size)
-        starts = np.append(0, np.cumsum(lengths)).astype(PETSc.IntType)
-        return replace(self, matrix=csr_array((values, columns, starts), whole.shape))
-
-    def componentwise(self, size: int) -> "OwnedRows":
-        """The matrix that acts on each of so many components alike, without stored zeros."""
-        count, width = self.matrix.shape
-        scalar = self._entries()
-        repeated = scalar[np.repeat(np.arange(count), size)]
-        components = np.tile(np.arange(size, dtype=np.int8), count)
-        repeated.indices *= size
-        repeated.indices += np.repeat(components, np.diff(repeated.indptr))
-        arrays = repeated.data, repeated.indices, repeated.indptr
-        return replace(self, matrix=csr_array(arrays, (size * count, size * width)))
-
-    def to_petsc(self, comm: MPI.Intracomm, components: int = 1) -> PETSc.Mat:
-        matrix, size = self._entries(), components
-        owned = size * self.across.size_local
-        sizes = (matrix.shape[0], None), (owned, size * self.across.size_global)
-        arrays: tuple[Any, ...] = _petsc_arrays(matrix)
-        if comm.size > 1:
-            # PETSc keeps other ranks' columns apart, by their global numbers.
-            ghosts = (size * self.across.ghosts[:, None] + np.arange(size)).ravel()
-            outside = matrix[:, owned:]
-            renumbered = outside.data, ghosts[outside.indices], outside.indptr
-            outside = csr_array(renumbered, (matrix.shape[0], sizes[1][1])).sorted_indices()
-            starts, columns, values = arrays
-            inside = columns < owned
-            kept = starts - outside.indptr, _compact(columns, inside), _compact(values, inside)
-            arrays = (kept[0].astype(PETSc.IntType), *kept[1:]), _petsc_arrays(outside)
-        result = PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=comm)
-        result.setBlockSizes(size, size)
-        return result
-
-    def _entries(self) -> csr_array:
-        matrix = self.matrix
-        entries = csr_array((matrix.data.reshape(-1), matrix.indices, matrix.indptr), matrix.shape)
-        entries.sort_indices()
-        return entries
+    spaces = [each.space for each in conditions]
+    comm, chosen = spaces[0].domain.comm, np.ones(len(diagonal), bool) if chosen is None else chosen
+    count = int(chosen.sum())
+    own = np.where(chosen, comm.scan(count) - count + np.cumsum(chosen) - 1.0, -1)
+    by_space = np.split(own, np.cumsum([space.size for space in spaces])[:-1])
+    # (field, node * component): the global number of each unknown that this rank holds.
+    numbers = [
+        space.with_ghosts(part)
+        .astype(PETSc.IntType)
+        .reshape(space.held, fields, space.components // fields)
+        .swapaxes(0, 1)
+        .reshape(fields, -1)
+        for space, part in zip(spaces, by_space, strict=True)
+    ]
+    parts = [
+        Entries(
+            numbers[down][field, entries.rows],
+            numbers[across][field, entries.columns],
+            entries.values,
+        )
+        for entries, down, across in blocks
+        for field in range(fields)
+    ]
+    matrix = _from_entries(parts, count, comm)
+    projections = [
+        _projection(each, part.astype(PETSc.IntType))
+        for each, part in zip(conditions, by_space, strict=True)
+    ]
+    projector, weights = _from_entries(projections, count, comm), matrix.createVecLeft()
+    if comm.allreduce(any(each.kinds.any() for each in conditions), MPI.LOR):
+        free, matrix = matrix, matrix.ptap(projector)
+        free.destroy()
+    projector.scale(-1)
+    projector.shift(1 + shift)
+    weights.array[:] = diagonal[chosen]
+    projector.diagonalScale(weights)
+    matrix.axpy(1, projector, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    projector.destroy()
+    return matrix
 
 
-def _petsc_arrays(matrix: csr_array) -> tuple[np.ndarray, ...]:
-    indices = (each.astype(PETSc.IntType, copy=False) for each in (matrix.indptr, matrix.indices))
-    return (*indices, matrix.data)
+def _projection(conditions: Conditions, numbers: Integers) -> Entries:
+    width = conditions.space.components
+    is_stored = (conditions.projectors != 0) | np.eye(width, dtype=bool)
+    node, row, column = np.nonzero(is_stored[conditions.kinds])
+    values = conditions.projectors[conditions.kinds[node], row, column]
+    return Entries(numbers[width * node + row], numbers[width * node + column], values)
 
 
-def _compact(array: np.ndarray, kept: Flags) -> np.ndarray:
-    """`array[kept]`, in the array's own memory."""
-    end = 0
-    for part in chunks(len(array), 2**16):
-        chosen = array[part][kept[part]]
-        array[end : end + len(chosen)] = chosen
-        end += len(chosen)
-    return array[:end]
+def _from_entries(parts: list[Entries], rows: int, comm: MPI.Intracomm) -> PETSc.Mat:
+    """Entries with a negative row or column are left out."""
+    if sum(len(part.values) for part in parts) > MOST_ENTRIES:
+        raise SolveError(
+            f"a matrix is too large for {comm.size} rank(s); "
+            "lower jobs.unknowns_per_rank or raise jobs.max_ranks"
+        )
+    down, across, values = (np.concatenate(each) for each in zip(*parts, strict=True))
+    kept = (down >= 0) & (across >= 0)
+    matrix = PETSc.Mat().createAIJ(((rows, None),) * 2, comm=comm)
+    matrix.setPreallocationCOO(down[kept], across[kept])
+    matrix.setValuesCOO(values[kept])
+    return matrix

@@ -1,91 +1,91 @@
-"""The matrices and load vectors of the equations, on Lagrange spaces."""
+"""The equations on a domain, applied element by element: no matrix of them is stored."""
 
-from mpi4py import MPI  # isort: skip # noqa: F401
+from dataclasses import replace
+from typing import NamedTuple
 
-import dolfinx
 import numpy as np
-import ufl
-from petsc4py import PETSc
-from ufl import grad
 
-from meltcell.fem.discrete.assembly import ElementMatrices, Factor, Integral
-from meltcell.fem.discrete.compiling import compiled_form
+from meltcell.fem.discrete.domain import Domain
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.equations import CellProblem, Equations
-from meltcell.fem.solution import Terms, imposed_rise
-from meltcell.meshing import reference
+from meltcell.fem.kernels.integrator import Coefficients, Form, Integrator, Nodal
+from meltcell.fem.kernels.triangle import Triangle
+from meltcell.fem.solution import force_shares, imposed_rise
 from meltcell.support.arrays import Floats
 
 
-def stiffness(space: Space, equations: Equations) -> PETSc.Mat:
-    """The matrix of (w C grad u, grad v)."""
-    domain, tensor, size = space.domain, equations.stiffness, equations.components
-    weights, grad_v = equations.weights[domain.tags], grad(_scalar_basis(space))
-    of_first = tensor[0, :, 0]
-    if not np.array_equal(tensor, np.einsum("ik,jl->ijkl", np.eye(size), of_first)):
-        rows = _integral(space, weight=weights).outer(Factor(space, grad_v))
-        return rows.coupled(tensor.transpose(0, 2, 1, 3)).to_petsc(domain.comm, size)
-    # The components do not interact, so one scalar matrix serves them all.
-    if not np.array_equal(shape := of_first / of_first[0, 0], np.eye(3)):
-        grad_v = ufl.dot(grad_v, ufl.as_matrix(np.linalg.cholesky(shape).tolist()))
-    rows = _integral(space, weight=of_first[0, 0] * weights).inner(Factor(space, grad_v))
-    return (rows.componentwise(size) if size > 1 else rows).to_petsc(domain.comm, size)
+class Function(NamedTuple):
+    """The owned values of all the fields, or all the pressures, that are solved together."""
+
+    space: Space
+    values: Floats
+
+    def nodal(self) -> Nodal:
+        return self.space.nodal(self.values)
+
+    def raised(self, degree: int) -> "Function":
+        """The same function in a space of higher degree."""
+        fine = self.space.domain.space(degree, self.space.components)
+        return Function(fine, fine.add_embedded(np.zeros(fine.size), self.space, self.nodal()))
 
 
-def pressure_gradient(field: Space, pressure: Space) -> ElementMatrices:
-    """The matrix of -(p, div v)."""
-    v, p = _scalar_basis(field), _scalar_basis(pressure)
-    return _integral(field).mixed(Factor(field, grad(v)), Factor(pressure, -p))
+class Operator:
+    """The equations, with the quadrature that suits a field of this degree."""
 
+    def __init__(self, domain: Domain, equations: Equations, degree: int) -> None:
+        self.domain, self.equations = domain, equations
+        # Two degrees above a straight element's need. The averages feel the rest at second order.
+        self.integrator = Integrator(domain.nodes, 2 * degree)
+        strengths = equations.weights[domain.tags]
+        self.coefficients = Coefficients(equations.stiffness, strengths, equations.compliance)
+        self._forms: dict[int, Form] = {}
 
-def mass(space: Space) -> PETSc.Mat:
-    """The matrix of (p, q). It has the field's quadrature, so its row sums match the divergence."""
-    return (
-        _integral(space, 2).inner(Factor(space, _scalar_basis(space))).to_petsc(space.domain.comm)
-    )
+    def form(self, fields: int) -> Form:
+        if fields not in self._forms:
+            self._forms[fields] = Form(self.coefficients, fields)
+        return self._forms[fields]
 
+    def loaded_form(self, loads: list[CellProblem], strains: list[Floats] | None = None) -> Form:
+        """`strains` are added to the fields' gradients, and leave the pressure's equation alone."""
+        rises = None
+        if self.equations.components == 1:
+            rises = imposed_rise(self.domain.mesh, self.domain.elements, loads)
+            loads = [replace(load, mean_gradient=0 * load.mean_gradient) for load in loads]
+        if strains:
+            loads = [
+                replace(p, mean_gradient=p.mean_gradient + e, divergence=p.divergence + np.trace(e))
+                for p, e in zip(loads, strains, strict=True)
+            ]
+        return Form(self.coefficients, len(loads), loads, rises)
 
-def laplacian(space: Space, weight: Floats | None = None) -> PETSc.Mat:
-    """The matrix of (weight grad p, grad q), for a weight that has one value an element."""
-    grad_q = Factor(space, grad(_scalar_basis(space)))
-    return _integral(space, weight=weight).inner(grad_q).to_petsc(space.domain.comm)
+    def reactions(
+        self,
+        form: Form,
+        field: Nodal | None,
+        pressure: Nodal | None,
+        tests: list[Space | None],
+        sign: float = 1.0,
+    ) -> list[Floats]:
+        """The form on the basis of a field's space and of a pressure's, for those that are given."""
+        shares = [space and space.zeros() for space in [*tests, None]]
+        self.integrator.apply(form, (field, pressure), (shares[0], shares[1]), sign)
+        return [
+            space.to_owners(own.values)
+            for space, own in zip(tests, shares, strict=False)
+            if space and own
+        ]
 
+    def forces(self, space: Space, loads: list[CellProblem]) -> Floats:
+        """The work of the loads' forces on the basis of the space that holds all their fields."""
+        mesh, elements = self.domain.mesh, self.domain.elements
+        chosen, shares = force_shares(
+            self.equations, mesh, elements, loads, space.degree, self.integrator.degree
+        )
+        return space.summed(shares, chosen)
 
-def loads(
-    space: Space, equations: Equations, problems: list[CellProblem]
-) -> tuple[list[Floats], Floats]:
-    """Each problem's load on the field, and its energy while the periodic parts are zero."""
-    domain = space.domain
-    shares = np.zeros((len(problems), *space.cell_nodes.shape, space.components))
-    energies = np.zeros(len(problems))
-    for part in reference.chunks(len(domain.elements)) if len(domain.elements) else []:
-        terms = Terms(equations, domain.mesh, domain.elements[part], _quadrature_degree(space))
-        for n, problem in enumerate(problems):
-            gradient = terms.gradient(problem, imposed_rise(domain.mesh, terms.elements, problem))
-            shares[n, part] = terms.residual(problem, space.degree, gradient)
-            if problem.mean_gradient.any():
-                energies[n] += terms.rule.by_element(terms.energy_density(gradient)).sum()
-    return [space.summed(each) for each in shares], domain.total(energies)
-
-
-def basis_integrals(space: Space) -> Floats:
-    """The integral of each basis function of a scalar space."""
-    dx = ufl.dx(metadata={"quadrature_degree": _quadrature_degree(space)})
-    form = compiled_form(ufl.TestFunction(space.functions) * dx, space.domain.comm)
-    vector = dolfinx.fem.assemble_vector(form)
-    vector.scatter_reverse(dolfinx.la.InsertMode.add)
-    return np.array(vector.array[: space.size])
-
-
-def _quadrature_degree(space: Space) -> int:
-    # Two degrees above a straight element's need. The averages feel the rest at second order.
-    return 2 * space.degree
-
-
-def _integral(space: Space, extra: int = 0, weight: Floats | None = None) -> Integral:
-    return Integral(space, _quadrature_degree(space) + extra, weight)
-
-
-def _scalar_basis(space: Space) -> ufl.Argument:
-    """The test function of one component of the space."""
-    return ufl.TestFunction(space.domain.space(space.degree).functions)
+    def triangle(
+        self, space: Space, coefficients: Coefficients | None = None, is_rounded: bool = False
+    ) -> Triangle:
+        """The lower triangle of the field's matrix, or of that with other coefficients."""
+        coefficients = coefficients or self.coefficients
+        return Triangle(self.integrator, coefficients, space.cell_nodes, space.held, is_rounded)

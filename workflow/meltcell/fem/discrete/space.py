@@ -10,57 +10,86 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 import basix.ufl
 import dolfinx
 import numpy as np
-from petsc4py import PETSc
-from scipy.sparse import csr_array
 
-from meltcell.fem.discrete.matrices import OwnedRows
-from meltcell.fem.equations import CellProblem, Equations
+from meltcell.fem.kernels.integrator import Nodal
+from meltcell.fem.kernels.library import call, doubles, longs
 from meltcell.meshing import reference
+from meltcell.meshing.mesh import MIRROR_NORMALS
 from meltcell.meshing.reference import FACETS
 from meltcell.support.arrays import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from meltcell.fem.discrete.domain import Domain
 
-# The part of the boundary that comes after the three mirror axes.
-INTERFACE = 3
+# The part of the boundary that comes after the mirror planes.
+INTERFACE = len(MIRROR_NORMALS)
 
 
 class Space:
-    """Arrays over a space hold the owned nodes, with the components of a node side by side."""
+    """Arrays over a space hold the owned nodes, with the components of a node side by side.
+
+    All the spaces of one degree number their nodes alike.
+    """
 
     def __init__(self, domain: Domain, degree: int, components: int) -> None:
         self.domain, self.degree, self.components = domain, degree, components
-        shape = (components,) if components > 1 else None
-        self.functions = dolfinx.fem.functionspace(
-            domain.dolfinx_mesh, lagrange_element(degree, shape)
-        )
-        self.index_map = self.functions.dofmap.index_map
-        self.cell_nodes = self.functions.dofmap.list
+        self.scalar: Space = self if components == 1 else domain.space(degree)
+        self.index_map = self.scalar.functions.dofmap.index_map
+        self.cell_nodes = self.scalar.functions.dofmap.list
         self.owned = self.index_map.size_local
+        self.held = self.owned + self.index_map.num_ghosts
         self.size = self.owned * components
         self.global_size = self.index_map.size_global * components
 
-    def by_element(self, values: Floats) -> Floats:
-        """Values (element, node, component), fetching those that other ranks own."""
+    @cached_property
+    def functions(self) -> dolfinx.fem.FunctionSpace:
+        shape = (self.components,) if self.components > 1 else None
+        element = lagrange_element(self.degree, shape)
+        return dolfinx.fem.functionspace(self.domain.dolfinx_mesh, element)
+
+    def with_ghosts(self, values: Floats) -> Floats:
+        """The values, followed by those of the nodes that other ranks own."""
+        if self.domain.comm.size == 1:
+            return values
         self._ghosted.array[: self.size] = values
         self._ghosted.scatter_forward()
-        return self._ghosted.array.reshape(-1, self.components).take(self.cell_nodes, axis=0)
+        return self._ghosted.array.copy()
 
-    def summed(self, shares: Floats) -> Floats:
-        """The transpose of `by_element`: what all elements, on any rank, give each unknown."""
-        ghosted = self._ghosted
-        ghosted.array[:] = np.bincount(self._cell_unknowns, shares.ravel(), len(ghosted.array))
-        ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
-        return ghosted.array[: self.size].copy()
+    def to_owners(self, shares: Floats) -> Floats:
+        """The transpose of `with_ghosts`: what all ranks give each unknown."""
+        if self.domain.comm.size == 1:
+            return shares
+        self._ghosted.array[:] = shares
+        self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._ghosted.array[: self.size].copy()
+
+    def nodal(self, values: Floats) -> Nodal:
+        return Nodal(self.cell_nodes, self.with_ghosts(values))
+
+    def zeros(self) -> Nodal:
+        """A function for a kernel to add to, which `to_owners` then completes."""
+        return Nodal(self.cell_nodes, np.zeros(self.held * self.components))
+
+    def by_element(self, values: Floats) -> Floats:
+        """Values (element, node, component)."""
+        held = np.asarray(self.with_ghosts(values), float).reshape(-1, self.components)
+        return held.take(self.cell_nodes, axis=0)
+
+    def summed(self, shares: Floats, elements: Integers | slice = slice(None)) -> Floats:
+        """The transpose of `by_element`, from all of this rank's elements or from some."""
+        nodes, total = self.cell_nodes[elements].ravel(), np.empty((self.held, self.components))
+        for n, column in enumerate(shares.reshape(len(nodes), self.components).T):
+            total[:, n] = np.bincount(nodes, column, self.held)
+        return self.to_owners(total.ravel())
 
     def gathered(self, by_element: Floats) -> Floats:
         """For each unknown, the sum of a number over the elements that hold it."""
-        return self.summed(np.repeat(by_element, self.cell_nodes.shape[1] * self.components))
+        by_node = self.scalar.summed(np.repeat(by_element, self.cell_nodes.shape[1]))
+        return np.repeat(by_node, self.components)
 
     def from_elements(self, values: np.ndarray) -> np.ndarray:
         """Owned nodes' values (node, ...) from any one element's (element, node, ...)."""
-        return values[self._first_seen]
+        return values[self.scalar._first_seen]
 
     def points(self) -> Floats:
         at = reference.basis(self.domain.mesh.order, reference.nodes_of(self.degree))
@@ -68,53 +97,44 @@ class Space:
 
     def pieces(self) -> Integers:
         """The connected piece of each owned node."""
-        return self.domain.pieces[0][self._first_seen[0]]
+        return self.domain.pieces[0][self.scalar._first_seen[0]]
 
     @cached_property
     def on_boundary(self) -> Flags:
-        """(node, part): on a mirror plane across each axis, and on the interface."""
+        """(node, part): on each mirror plane, and on the interface."""
+        if self is not self.scalar:
+            return self.scalar.on_boundary
         barycentric = reference.basis(1, reference.nodes_of(self.degree))
-        marks = dolfinx.la.vector(self.index_map, 4)
+        marks = np.zeros((self.held, INTERFACE + 1))
         for facet in range(len(FACETS)):
             element, part = np.nonzero(self.domain.boundary[:, facet])
             nodes = self.cell_nodes[element][:, np.abs(barycentric[:, facet]) < 1e-12]
-            marks.array[4 * nodes + part[:, None]] = 1
+            marks[nodes, part[:, None]] = 1
         # A rank may own a boundary node without holding any of its boundary facets.
-        marks.scatter_reverse(dolfinx.la.InsertMode.add)
-        return marks.array[: 4 * self.owned].reshape(-1, 4) > 0
+        parts = self.domain.space(self.degree, INTERFACE + 1)
+        return parts.to_owners(marks.ravel()).reshape(-1, INTERFACE + 1) > 0
 
-    def fixed(self, equations: Equations, problem: CellProblem) -> Flags:
-        """The field's unknowns that the walls or the symmetry conditions hold at zero."""
-        fixed = np.zeros((self.owned, self.components), bool)
-        if equations.is_fixed_on_walls:
-            fixed |= self.on_boundary[:, [INTERFACE]]
-        for axis in range(3):
-            is_along = (np.arange(self.components) == axis) & (self.components > 1)
-            fixed |= self.on_boundary[:, [axis]] & (is_along == (problem.parity(axis) > 0))
-        return fixed.ravel()
+    def add_embedded(self, values: Floats, coarse: Space, function: Nodal) -> Floats:
+        """Add to the values, in place, a function from a space of lower degree."""
+        self._transfer(values, coarse, function, is_transposed=False)
+        return values
 
-    def interpolation_from(self, coarse: Space) -> PETSc.Mat:
-        """The embedding of a space of lower degree."""
-        element, node = self._first_seen
-        weights = reference.basis(coarse.degree, reference.nodes_of(self.degree))[node]
-        kept = np.abs(weights) > 1e-12
-        starts = np.append(0, np.cumsum(kept.sum(axis=1)))
-        arrays = weights[kept], coarse.cell_nodes[element][kept], starts.astype(np.int32)
-        shape = self.owned, coarse.owned + coarse.index_map.num_ghosts
-        rows = OwnedRows(csr_array(arrays, shape), coarse.index_map).componentwise(self.components)
-        return rows.to_petsc(self.domain.comm, self.components)
+    def add_restricted(self, residual: Floats, coarse: Space, function: Nodal) -> None:
+        """The transpose: add to the function what the residual gives the coarse basis."""
+        self._transfer(residual, coarse, function, is_transposed=True)
+
+    def _transfer(self, fine: Floats, coarse: Space, function: Nodal, is_transposed: bool) -> None:
+        seen, table = map(longs, self.scalar._first_seen), _embedding(coarse.degree, self.degree)
+        sizes = self.owned, self.components
+        call("transfer", *sizes, *seen, function.in_c(table), doubles(fine), is_transposed)
 
     @cached_property
     def _ghosted(self) -> dolfinx.la.Vector:
         return dolfinx.la.vector(self.index_map, self.components)
 
     @cached_property
-    def _cell_unknowns(self) -> Integers:
-        return (self.components * self.cell_nodes[:, :, None] + np.arange(self.components)).ravel()
-
-    @cached_property
     def _first_seen(self) -> tuple[Integers, Integers]:
-        place = np.zeros(self.owned + self.index_map.num_ghosts, np.int64)
+        place = np.zeros(self.held, np.int64)
         place[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
         return np.divmod(place[: self.owned], self.cell_nodes.shape[1])
 
@@ -122,3 +142,9 @@ class Space:
 @cache
 def lagrange_element(degree: int, shape: tuple[int] | None) -> Any:
     return basix.ufl.element("Lagrange", reference.CELL, degree, reference.VARIANT, shape=shape)
+
+
+@cache
+def _embedding(low: int, high: int) -> Floats:
+    weights = reference.basis(low, reference.nodes_of(high))
+    return np.ascontiguousarray(np.where(np.abs(weights) > 1e-12, weights, 0))

@@ -1,20 +1,19 @@
 """The system of a vector field and a pressure, on Taylor-Hood elements."""
 
-from mpi4py import MPI  # isort: skip # noqa: F401
-
 import numpy as np
-from petsc4py import PETSc
 
-from meltcell.fem.discrete import operators
-from meltcell.fem.equations import CellProblem
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.matrices import Block
+from meltcell.fem.kernels.integrator import Form, Integrator, Nodal
+from meltcell.fem.kernels.triangle import Entries, Triangle
 from meltcell.fem.linear.multigrid import Level
-from meltcell.fem.linear.patch import SHIFT, shifted_block
-from meltcell.fem.linear.schur import Darcy, MassInverse, sum_by_piece, uniform_pressure
-from meltcell.fem.linear.system import SLENDER, FieldSystem, RightSide
+from meltcell.fem.linear.schur import Darcy, MassInverse, SlowModes, sum_by_piece, uniform_pressure
+from meltcell.fem.linear.system import SLENDER, FieldSystem
+from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Flags, Floats
 
 # Each piece's stiffness to uniform pressure, under each set of conditions.
-Stiffnesses = dict[tuple[int, ...], Floats]
+Stiffnesses = dict[bytes, Floats]
 
 
 class MixedSystem(FieldSystem):
@@ -25,92 +24,71 @@ class MixedSystem(FieldSystem):
     ) -> None:
         """`stiffnesses` are added as they are found, and serve the higher degrees too."""
         super().__init__(level, is_plain)
-        self.pressure = self.domain.space(self.field.degree - 1)
-        self.spaces.append(self.pressure)
-        self.gradient = operators.pressure_gradient(self.field, self.pressure)
-        self.mass = MassInverse(self.pressure, self.equations.pressure_modulus)
-        self._volumes = self.mass.matrix.getRowSum().array
-        self._slow_modes, self._stiffnesses = (
-            darcy.on(self.pressure) if darcy else None,
-            stiffnesses,
-        )
-        self._pressure_given, self._pressure_returned = self.mass.matrix.createVecs()
+        self.pressure = self.domain.space(self.degree - 1)
+        self.single_spaces.append(self.pressure)
+        self.mass = MassInverse(self.operator, self.pressure)
+        self._darcy, self._stiffnesses = darcy, stiffnesses
+        self._slow_modes: SlowModes | None = None
 
-    def right_sides(self, problems: list[CellProblem]) -> list[RightSide]:
-        sides = []
-        for problem, (load, energy) in zip(problems, super().right_sides(problems), strict=True):
-            dilation = problem.divergence - np.trace(problem.mean_gradient)
-            sides.append(RightSide(np.append(load, -dilation * self._volumes), energy))
-        return sides
-
-    def destroy(self) -> None:
-        super().destroy()
-        del self.gradient
-        self.mass.matrix.destroy()
-
-    def _constrain(self, problem: CellProblem) -> None:
-        super()._constrain(problem)
-        if self.equations.is_fixed_on_walls or self.is_plain:
+    def _constrain(self, orbit: Orbit) -> None:
+        super()._constrain(orbit)
+        self.mass.constrain(self.conditions[1])
+        self._slow_modes = self._darcy and self._darcy.on(self.spaces[1], orbit)
+        uniform = orbit.images.mean(axis=0)
+        if self.equations.is_fixed_on_walls or self.is_plain or np.abs(uniform).max() < 1e-9:
             return
-        if (key := self.domain.conditions_of(problem)) not in self._stiffnesses:
-            push = self.gradient.times(np.ones(self.pressure.size))
-            response = self.gradient.transpose_times(super()._approximate_inverse(push))
-            response += self.equations.compliance * self._volumes
-            self._stiffnesses[key] = 1 / sum_by_piece(self.pressure, response)
-        self._slow_modes = uniform_pressure(self.pressure, self._stiffnesses[key])
+        if orbit.key not in self._stiffnesses:
+            self._stiffnesses[orbit.key] = 1 / self._yielding(uniform)
+        self._slow_modes = uniform_pressure(self.spaces[1], uniform, self._stiffnesses[orbit.key])
 
-    def _product(self, vector: Floats) -> Floats:
-        field, pressure = np.split(vector, [self.primal_size])
-        dilation = self.gradient.transpose_times(field)
-        if self.equations.compliance:
-            self._pressure_given.array[:] = pressure
-            self.mass.matrix.mult(self._pressure_given, self._pressure_returned)
-            dilation -= self.equations.compliance * self._pressure_returned.array_r
-        return np.append(super()._product(field) + self.gradient.times(pressure), dilation)
+    def _yielding(self, uniform: Floats) -> Floats:
+        """The complement on each piece's uniform pressure."""
+        field, pressure = self.spaces
+        given = pressure.nodal(np.tile(uniform, pressure.owned))
+        moved = field.nodal(self.level.correction(np.zeros(field.size), given))
+        (response,) = self.operator.reactions(self._form, moved, given, [None, pressure], -1.0)
+        return sum_by_piece(pressure, response.reshape(-1, len(uniform)) @ uniform)
+
+    def _conditions_on(self, orbit: Orbit) -> list[Conditions]:
+        return [self.level.conditions, Conditions.on_pressure(self.pressure, orbit)]
 
     def _approximate_inverse(self, residual: Floats) -> Floats:
         """Invert [[A, B^T], [0, -S]], S being the Schur complement; in the paper, diag(A, M)."""
-        momentum, self._pressure_given.array[:] = np.split(residual, [self.primal_size])
-        self.mass.apply(self._pressure_given, self._pressure_returned)
+        momentum, dilation = self._parts(residual)
+        pressure = self.mass.correction(dilation)
         if self._slow_modes:
-            self._slow_modes(self._pressure_given, self._pressure_returned)
-        pressure = self._pressure_returned.array_r
+            self._slow_modes(dilation, pressure)
         if self.is_plain:
-            return np.append(super()._approximate_inverse(momentum), pressure)
-        field = super()._approximate_inverse(momentum + self.gradient.times(pressure))
-        return np.append(field, -pressure)
+            return np.append(self.level.correction(momentum), pressure)
+        pressure *= -1
+        return np.append(self.level.correction(momentum, self.spaces[1].nodal(pressure)), pressure)
 
-    def _diagonal(self) -> Floats:
-        masses = self.mass.matrix.getDiagonal().array / self.mass.modulus
-        return np.append(super()._diagonal(), masses)
+    def _diagonals(self) -> list[Floats]:
+        return [self.level.diagonal, -self.mass.diagonal / self.mass.modulus]
 
-    def _slender_unknowns(self) -> Flags:
+    def _slender_nodes(self) -> list[Flags]:
         """The slender elements' pressures and, lest one go unresisted, all that they push."""
         pressures = self.pressure.gathered((self.domain.slenderness > SLENDER).astype(float))
         pushed = self.pressure.by_element(pressures).sum(axis=(1, 2))
-        return np.append(self.field.gathered(pushed), pressures) > 0
+        return [self.level.single.scalar.gathered(pushed) > 0, pressures > 0]
 
-    def _submatrix(self, chosen: Flags, unit: Floats) -> PETSc.Mat:
-        field, pressure = np.split(chosen, [self.primal_size])
-        coupling = self.gradient.submatrix(field, pressure)
-        if self.equations.compliance:
-            corner = shifted_block(self.mass.matrix, pressure)
-            corner.scale(-self.equations.compliance)
-        else:
-            corner = PETSc.Mat().createAIJ((coupling.sizes[1],) * 2, nnz=1, comm=self.comm)
-            diagonal = corner.createVecLeft()
-            diagonal.array[:] = -SHIFT * unit[self.primal_size :][pressure] ** -2
-            corner.setDiagonal(diagonal)
-            corner.assemble()
-        blocks = [
-            [shifted_block(self.level.matrix, field), coupling],
-            [coupling.transpose(PETSc.Mat()), corner],
-        ]
-        nest = PETSc.Mat().createNest(blocks, comm=self.comm)
-        matrix = nest.convert("aij", PETSc.Mat())
-        for each in (nest, *blocks[0], *blocks[1]):
-            each.destroy()
-        return matrix
+    def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:
+        field, pressure = (space.cell_nodes[elements] for space in self.single_spaces)
+        (count, height), width = field.shape, pressure.shape[1]
+        # Each basis function of the pressure is applied as a field of its own.
+        ones = self.mass.coefficients._replace(strengths=np.ones(count))
+        form = Form(ones._replace(stiffness=self.equations.stiffness), width)
+        units = Nodal(np.tile(np.arange(width, dtype=np.int32), (count, 1)), np.eye(width))
+        pushes = Nodal.by_element(np.zeros((count, height, width, 3)))
+        integrator.apply(form, (None, units), (pushes, None))
+        rows = 3 * field[:, :, None, None] + np.arange(3, dtype=np.int32)
+        parts = np.broadcast_arrays(rows, pressure[:, None, :, None], pushes.values)
+        gradient = Entries(*(part.ravel() for part in parts))
 
-    def _by_element(self, pressure: Floats) -> Floats:
-        return self.pressure.by_element(pressure)
+        blocks = super()._blocks(integrator, elements)
+        blocks += [Block(gradient, 0, 1), Block(gradient.transposed(), 1, 0)]
+        if compliance := self.equations.compliance:
+            softness = ones._replace(strengths=-compliance * ones.strengths)
+            corner = Triangle(integrator, softness, pressure, self.pressure.held)
+            blocks += [Block(entries, 1, 1) for entries in corner.entries()]
+        return blocks

@@ -7,14 +7,14 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
-from meltcell.fem.discrete import operators
-from meltcell.fem.discrete.space import Space
-from meltcell.fem.equations import CellProblem, Equations
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.matrices import Block, constrained_matrix
+from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.errors import SolveError
-
-SOR = PETSc.Mat.SORType
-# A diagonal this much larger pins an unknown, and is undone without assembling again.
-PIN = 1e30
+from meltcell.fem.kernels.integrator import Nodal
+from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
+from meltcell.fem.symmetry import Orbit
+from meltcell.support.arrays import Floats
 
 
 def algebraic_multigrid(
@@ -50,88 +50,118 @@ def algebraic_multigrid(
     return pc
 
 
+def inverted(inverse: PETSc.PC, residual: Floats) -> Floats:
+    """What a PETSc preconditioner makes of this rank's part of a vector."""
+    correction = np.empty_like(residual)
+    vectors = [PETSc.Vec().createWithArray(a, comm=inverse.comm) for a in (residual, correction)]
+    inverse.apply(*vectors)
+    for vector in vectors:
+        vector.destroy()
+    return correction
+
+
 class Level(ABC):
-    """One degree's stiffness matrix, and an approximate inverse under a problem's conditions."""
+    """An approximate inverse of one degree's stiffness, for the orbit that was last constrained."""
 
-    def __init__(self, space: Space, equations: Equations) -> None:
-        self.space, self.equations = space, equations
-        self.matrix = operators.stiffness(space, equations)
-        self.diagonal = self.matrix.getDiagonal()
+    diagonal: Floats  # of the stiffness at each node, as the mean over the components
+
+    def __init__(self, operator: Operator, degree: int) -> None:
+        self.operator, self.equations = operator, operator.equations
+        self.single = operator.domain.space(degree, self.equations.components)
+
+    def constrain(self, orbit: Orbit) -> None:
+        self.conditions = Conditions.on_field(self.single, orbit, self.equations.is_fixed_on_walls)
+        self.space, self._form = self.conditions.space, self.operator.form(len(orbit))
 
     @abstractmethod
-    def constrain(self, problem: CellProblem) -> None: ...
+    def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
+        """For the residual, less what a pressure takes of it."""
 
-    @abstractmethod
-    def apply(self, residual: PETSc.Vec, correction: PETSc.Vec) -> None: ...
+    def _left_by(self, residual: Floats, field: Nodal | None, pressure: Nodal | None) -> Floats:
+        if field is None and pressure is None:
+            return residual.copy()
+        (left,) = self.operator.reactions(self._form, field, pressure, [self.space], sign=-1.0)
+        left += residual
+        return left
 
 
 class AlgebraicLevel(Level):
     """The bottom of the hierarchy: AMG, told about a free vector field's rigid motions."""
 
-    def __init__(self, space: Space, equations: Equations, package: str) -> None:
-        super().__init__(space, equations)
-        self._package = package
-        self._cycles: dict[tuple[int, ...], PETSc.PC] = {}
+    def __init__(self, operator: Operator, degree: int, package: str) -> None:
+        super().__init__(operator, degree)
+        self._package, self._triangle = package, operator.triangle(self.single)
+        blocks = diagonal_blocks(self.single, self._triangle)
+        self.diagonal = np.einsum("nii->n", blocks) / self._triangle.size
+        self._cycles: dict[bytes, PETSc.PC] = {}
 
-    def constrain(self, problem: CellProblem) -> None:
-        key = self.space.domain.conditions_of(problem)
-        if key not in self._cycles:
-            self._cycles[key] = self._build(self.space.fixed(self.equations, problem))
-        self._cycle = self._cycles[key]
-        self._fixed = np.flatnonzero(self.space.fixed(self.equations, problem))
+    def constrain(self, orbit: Orbit) -> None:
+        super().constrain(orbit)
+        if orbit.key not in self._cycles:
+            self._cycles[orbit.key] = self._build(len(orbit))
+        self._cycle = self._cycles[orbit.key]
 
-    def apply(self, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        residual.array[self._fixed] = 0
-        self._cycle.apply(residual, correction)
-        correction.array[self._fixed] = 0
+    def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
+        left = self.conditions.imposed(self._left_by(residual, None, pressure))
+        return self.conditions.imposed(inverted(self._cycle, left))
 
-    def _build(self, fixed: np.ndarray) -> PETSc.PC:
-        matrix = self.matrix.copy()
-        diagonal = matrix.getDiagonal()
+    def _build(self, fields: int) -> PETSc.PC:
         # A periodic field may be free to drift. Its loads are balanced, so a slight shift is
         # enough. It must not hold a strong piece more firmly than its weak surroundings do.
-        diagonal.scale(1 + max(1e-8 * self.equations.weights.min(), 1e-12))
-        matrix.zeroRowsColumns(np.flatnonzero(fixed).astype(PETSc.IntType) + matrix.owner_range[0])
-        matrix.setDiagonal(diagonal)
-        if self.space.components == 3 and not self.equations.is_fixed_on_walls:
-            points = matrix.createVecLeft()
-            points.array[:] = self.space.points().ravel()
-            matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
+        shift, width = max(1e-8 * self.equations.weights.min(), 1e-12), self.space.components
+        blocks = [Block(entries) for entries in self._triangle.entries()]
+        diagonal = np.repeat(self.diagonal, width)
+        matrix = constrained_matrix(blocks, [self.conditions], fields, diagonal, shift)
+        matrix.setBlockSizes(width, width)
+        if self.single.components == 3 and not self.equations.is_fixed_on_walls:
+            matrix.setNearNullSpace(self._rigid_motions(matrix, fields))
         return algebraic_multigrid(matrix, self._package, has_contrast=self.equations.has_contrast)
+
+    def _rigid_motions(self, matrix: PETSc.Mat, fields: int) -> PETSc.NullSpace:
+        points = PETSc.Vec().createWithArray(self.single.points(), bsize=3, comm=matrix.comm)
+        of_one, vectors = PETSc.NullSpace().createRigidBody(points), []
+        for field in range(fields):
+            for motion in of_one.getVecs():
+                vectors.append(matrix.createVecLeft())
+                vectors[-1].array.reshape(-1, fields, 3)[:, field] = motion.array_r.reshape(-1, 3)
+        return PETSc.NullSpace().create(vectors=vectors, comm=matrix.comm)
 
 
 class PolynomialLevel(Level):
     """Correct at a lower degree, then sweep over this one."""
 
-    def __init__(self, space: Space, coarse: Level) -> None:
-        super().__init__(space, coarse.equations)
+    def __init__(self, operator: Operator, degree: int, coarse: Level) -> None:
+        super().__init__(operator, degree)
         self.coarse = coarse
-        self._embedding = space.interpolation_from(coarse.space)
-        self._coarse_correction, self._residual = self._embedding.createVecs()
-        self._coarse_residual = self._coarse_correction.duplicate()
+        self._smoother = Smoother(self.single, operator.triangle(self.single, is_rounded=True))
+        self.diagonal = self._smoother.diagonal
 
-    def constrain(self, problem: CellProblem) -> None:
-        self.coarse.constrain(problem)
-        pinned = self.diagonal.copy()
-        pinned.array[self.space.fixed(self.equations, problem)] *= PIN
-        self.matrix.setDiagonal(pinned)
+    def constrain(self, orbit: Orbit) -> None:
+        super().constrain(orbit)
+        self.coarse.constrain(orbit)
 
-    def apply(self, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        # A sweep beforehand triples a level's cost. It pays only on the quadratic one, which is
-        # small and on whose accuracy all those above rely.
-        if self.space.degree == 2:
-            first = SOR.LOCAL_FORWARD_SWEEP | SOR.ZERO_INITIAL_GUESS
-            self.matrix.SOR(residual, correction, sortype=first)
-            self.matrix.mult(correction, self._residual)
-            self._residual.aypx(-1, residual)
-        else:
-            correction.set(0)
-            residual.copy(self._residual)
-        self._embedding.multTranspose(self._residual, self._coarse_residual)
-        self.coarse.apply(self._coarse_residual, self._coarse_correction)
-        self._embedding.multAdd(self._coarse_correction, correction, correction)
-        self.matrix.SOR(residual, correction, sortype=SOR.LOCAL_BACKWARD_SWEEP)
+    def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
+        # The coarse correction is held in its own basis, where the operator costs less.
+        coarse = self._coarse_correction(residual, pressure)
+        swept = self._smoother.forward(self._left_by(residual, coarse, pressure), self.conditions)
+        return self.space.add_embedded(swept, self.coarse.space, coarse)
 
-    def destroy(self) -> None:
-        self.matrix.destroy()
-        self._embedding.destroy()
+    def _coarse_correction(self, residual: Floats, pressure: Nodal | None) -> Nodal:
+        space = self.coarse.space
+        restricted = space.zeros()
+        self.space.add_restricted(residual, space, restricted)
+        if pressure:
+            self.operator.integrator.apply(self._form, (None, pressure), (restricted, None), -1.0)
+        return space.nodal(self.coarse.correction(space.to_owners(restricted.values)))
+
+
+class QuadraticLevel(PolynomialLevel):
+    """A sweep beforehand pays only here: the level is small, and all those above rely on it."""
+
+    def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
+        given = self._left_by(residual, None, pressure)
+        found = self._smoother.forward(given, self.conditions)
+        coarse = self._coarse_correction(self._left_by(given, self.space.nodal(found), None), None)
+        self.space.add_embedded(found, self.coarse.space, coarse)
+        left = self._left_by(given, self.space.nodal(found), None)
+        return found + self._smoother.backward(left, self.conditions)

@@ -7,7 +7,6 @@ factorisation costs little more than their matrix.
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
-import numpy as np
 from petsc4py import PETSc
 
 from meltcell.fem.errors import SolveError
@@ -37,17 +36,6 @@ class ExactPatch:
 
     def destroy(self) -> None:
         self._factors.destroy()
-
-
-def shifted_block(matrix: PETSc.Mat, chosen: Flags) -> PETSc.Mat:
-    """The chosen rows and columns, with the diagonal a little stronger."""
-    rows = np.flatnonzero(chosen).astype(PETSc.IntType) + matrix.owner_range[0]
-    rows = PETSc.IS().createGeneral(rows, matrix.comm)
-    block = matrix.createSubMatrix(rows, rows)
-    diagonal = block.getDiagonal()
-    diagonal.scale(1 + SHIFT)
-    block.setDiagonal(diagonal)
-    return block
 
 
 def _factorised(matrix: PETSc.Mat) -> PETSc.PC:

@@ -11,24 +11,41 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
-from meltcell.fem.discrete import operators
-from meltcell.fem.discrete.domain import Domain
-from meltcell.fem.discrete.space import INTERFACE, Space
-from meltcell.fem.linear.multigrid import PIN, SOR, algebraic_multigrid
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.matrices import Block, constrained_matrix
+from meltcell.fem.discrete.operators import Operator
+from meltcell.fem.discrete.space import Space
+from meltcell.fem.kernels.integrator import Coefficients, Form
+from meltcell.fem.linear.multigrid import algebraic_multigrid, inverted
+from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
+from meltcell.fem.symmetry import REFLECTIONS, Orbit
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
-SlowModes = Callable[[PETSc.Vec, PETSc.Vec], None]
+# Adds its term for a residual to a correction.
+SlowModes = Callable[[Floats, Floats], None]
+
+_LAPLACIAN = np.eye(3).reshape(1, 3, 1, 3)
 
 
 class MassInverse:
-    def __init__(self, pressure: Space, modulus: float) -> None:
-        self.matrix, self.modulus = operators.mass(pressure), modulus
+    """Two symmetric sweeps. The mass has the field's quadrature, as the divergence has."""
 
-    def apply(self, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        sweep = SOR.LOCAL_SYMMETRIC_SWEEP | SOR.ZERO_INITIAL_GUESS
-        self.matrix.SOR(residual, correction, sortype=sweep, its=2)
-        correction.scale(self.modulus)
+    def __init__(self, operator: Operator, pressure: Space) -> None:
+        self.operator, self.modulus = operator, operator.equations.pressure_modulus
+        self.coefficients = Coefficients(None, np.ones(operator.integrator.count), compliance=1.0)
+        rounded = operator.triangle(pressure, self.coefficients, is_rounded=True)
+        self._smoother = Smoother(pressure, rounded)
+        self.diagonal = self._smoother.diagonal
+
+    def constrain(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        self._form = Form(self.coefficients, conditions.space.components)
+
+    def correction(self, residual: Floats) -> Floats:
+        space, found = self._conditions.space, self._smoother.symmetric(residual, self._conditions)
+        (taken,) = self.operator.reactions(self._form, None, space.nodal(found), [None, space])
+        return self.modulus * (found + self._smoother.symmetric(residual + taken, self._conditions))
 
 
 class Darcy:
@@ -37,64 +54,67 @@ class Darcy:
     w solves -lap w = 1 with w = 0 on the walls, and the complement tends to -div(w grad p).
     """
 
-    def __init__(self, domain: Domain, package: str, odd_axes: tuple[int, ...]) -> None:
-        self.space = domain.space(1)
-        matrix = operators.laplacian(self.space, _local_mobility(domain))
-        diagonal = matrix.getDiagonal()
-        diagonal.scale(1 + 1e-10)
+    def __init__(self, quadratic: Operator, package: str) -> None:
+        self.space, self._package = quadratic.domain.space(1), package
+        mobility = Coefficients(_LAPLACIAN, _local_mobility(quadratic))
+        self._triangle = quadratic.triangle(self.space, mobility)
+        self._cycles: dict[bytes, PETSc.PC] = {}
+
+    def on(self, pressure: Space, orbit: Orbit) -> SlowModes:
         # On an octant, the pressure is prescribed on the faces across which it changes sign.
-        is_open = self.space.on_boundary[:, list(odd_axes)].any(axis=1)
-        self._open = np.flatnonzero(is_open).astype(PETSc.IntType)
-        matrix.zeroRowsColumns(self._open + matrix.owner_range[0])
-        matrix.setDiagonal(diagonal)
-        self._cycle = algebraic_multigrid(matrix, package, "darcy_")
-        self._residual, self._correction = matrix.createVecs()
+        conditions = Conditions.on_field(self.space, orbit, is_fixed_on_walls=False)
+        if orbit.key not in self._cycles:
+            blocks, fields = [Block(entries) for entries in self._triangle.entries()], len(orbit)
+            diagonal = np.repeat(diagonal_blocks(self.space, self._triangle), fields)
+            matrix = constrained_matrix(blocks, [conditions], fields, diagonal, shift=1e-10)
+            matrix.setBlockSizes(fields, fields)
+            self._cycles[orbit.key] = algebraic_multigrid(matrix, self._package, "darcy_")
+        cycle, space = self._cycles[orbit.key], conditions.space
 
-    def on(self, pressure: Space) -> SlowModes:
-        embedding = pressure.interpolation_from(self.space)
+        def without_null_space(values: Floats) -> Floats:
+            if not space.domain.mesh.octant:
+                counts = sum_by_piece(space, np.ones(len(values)))
+                values -= (sum_by_piece(space, values) / counts)[space.pieces()]
+            return conditions.imposed(values)
 
-        def add(residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-            embedding.multTranspose(residual, self._residual)
-            self._remove_null_space(self._residual.array)
-            self._cycle.apply(self._residual, self._correction)
-            self._remove_null_space(self._correction.array)
-            embedding.multAdd(self._correction, correction, correction)
+        def add(residual: Floats, correction: Floats) -> None:
+            restricted = space.zeros()
+            pressure.add_restricted(residual, space, restricted)
+            found = inverted(cycle, without_null_space(space.to_owners(restricted.values)))
+            pressure.add_embedded(correction, space, space.nodal(without_null_space(found)))
 
         return add
 
-    def _remove_null_space(self, values: Floats) -> None:
-        values[self._open] = 0
-        if not self.space.domain.mesh.octant:
-            counts = sum_by_piece(self.space, np.ones(len(values)))
-            values -= (sum_by_piece(self.space, values) / counts)[self.space.pieces()]
 
-
-def uniform_pressure(pressure: Space, stiffness: Floats) -> SlowModes:
+def uniform_pressure(pressure: Space, uniform: Floats, stiffness: Floats) -> SlowModes:
     """A body with few free walls barely yields to uniform pressure, so that mode is slow.
 
-    `stiffness` is the inverse of the complement on each piece's uniform pressure.
+    `uniform` holds its value in each of a node's fields, and `stiffness` is the inverse of the
+    complement on it, in each piece.
     """
     pieces = pressure.pieces()
 
-    def add(residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        correction.array[:] += (stiffness * sum_by_piece(pressure, residual.array_r))[pieces]
+    def add(residual: Floats, correction: Floats) -> None:
+        totals = sum_by_piece(pressure, residual.reshape(-1, len(uniform)) @ uniform)
+        correction += np.outer((stiffness * totals)[pieces], uniform).ravel()
 
     return add
 
 
-def sum_by_piece(space: Space, values: Floats) -> Floats:
-    return space.domain.total(np.bincount(space.pieces(), values, space.domain.pieces[1]))
+def sum_by_piece(space: Space, by_node: Floats) -> Floats:
+    return space.domain.total(np.bincount(space.pieces(), by_node, space.domain.pieces[1]))
 
 
-def _local_mobility(domain: Domain) -> Floats:
+def _local_mobility(quadratic: Operator) -> Floats:
+    domain, ones = quadratic.domain, np.ones(quadratic.integrator.count)
     space = domain.space(2)
-    matrix = operators.laplacian(space)
-    walls = space.on_boundary[:, INTERFACE]
-    diagonal = matrix.getDiagonal()
-    diagonal.array[walls] *= PIN
-    matrix.setDiagonal(diagonal)
+    conditions = Conditions(space, np.ones((len(REFLECTIONS), 1, 1)), is_fixed_on_walls=True)
+    triangle = quadratic.triangle(space, Coefficients(_LAPLACIAN, ones))
+    blocks, diagonal = map(Block, triangle.entries()), diagonal_blocks(space, triangle).ravel()
+    matrix = constrained_matrix(list(blocks), [conditions], 1, diagonal, shift=0.0)
     width, load = matrix.createVecs()
-    load.array[:] = operators.basis_integrals(space) * ~walls
+    mass, one = Form(Coefficients(None, ones, compliance=1.0)), space.nodal(np.ones(space.size))
+    load.array[:] = conditions.imposed(quadratic.reactions(mass, None, one, [None, space], -1.0)[0])
 
     solver = PETSc.KSP().create(domain.comm)
     solver.setOperators(matrix)
@@ -104,6 +124,7 @@ def _local_mobility(domain: Domain) -> Floats:
     solver.setTolerances(rtol=1e-5, max_it=100)
     solver.solve(load, width)
     solver.destroy()
+    matrix.destroy()
 
     points, weights = reference.quadrature(2)
     means = np.abs(space.by_element(width.array)[:, :, 0]) @ np.abs(

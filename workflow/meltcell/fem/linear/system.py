@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpi4py import MPI  # isort: skip # noqa: F401
-
 import numpy as np
-from petsc4py import PETSc
 
-from meltcell.fem.discrete import operators
-from meltcell.fem.equations import CellProblem
+from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.matrices import Block, constrained_matrix
+from meltcell.fem.discrete.operators import Function
 from meltcell.fem.errors import SolveError
+from meltcell.fem.kernels.integrator import Integrator
+from meltcell.fem.kernels.triangle import Triangle
 from meltcell.fem.linear import krylov
 from meltcell.fem.linear.multigrid import Level
-from meltcell.fem.linear.patch import ExactPatch, shifted_block
-from meltcell.fem.solution import Solution, imposed_rise
-from meltcell.meshing import reference
+from meltcell.fem.linear.patch import SHIFT, ExactPatch
+from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Flags, Floats
 
 # Elements this many times longer than the body is thick are solved exactly.
@@ -23,138 +22,156 @@ SLENDER = 8.0
 # Over so many thicknesses a slow mode still shows in the residual at its full size.
 HIDING_LENGTH = 3.0
 
-
-class RightSide(NamedTuple):
-    vector: Floats
-    imposed_energy: float  # of the mean gradient, before the periodic field relaxes it
+# An orbit's periodic fields, and its pressures if there are any.
+State = list[Function]
 
 
 class Solved(NamedTuple):
-    solution: Solution
+    state: State
     energy: float  # the magnitude of the problem's own, on this mesh
     iteration_error: float  # what stopping the iteration may have left in it
     iterations: int
 
 
 class FieldSystem:
-    """The stiffness matrix A, scaled to a unit diagonal so that GMRES weighs small elements fairly.
+    """The stiffness A, scaled to a unit diagonal so that GMRES weighs small elements fairly.
 
     The paper's method takes `is_plain`: PETSc's own stopping rule, and no exact solves.
     """
 
     def __init__(self, level: Level, is_plain: bool = False) -> None:
-        self.level, self.equations, self.is_plain = level, level.equations, is_plain
-        self.field, self.domain = level.space, level.space.domain
-        self.spaces = [self.field]
-        self.comm, self.primal_size = self.domain.comm, self.field.size
-        self._given, self._returned = level.matrix.createVecs()
+        self.level, self.operator, self.is_plain = level, level.operator, is_plain
+        self.equations, self.domain = level.equations, level.operator.domain
+        self.comm, self.degree = self.domain.comm, level.single.degree
+        # Those of one field, and then of its pressure.
+        self.single_spaces = [level.single]
         self._patch: ExactPatch | None = None
-        self._conditions: tuple[int, ...] | None = None
+        self._key: bytes | None = None
 
-    @property
-    def unknowns(self) -> int:
-        return sum(space.global_size for space in self.spaces)
-
-    def right_sides(self, problems: list[CellProblem]) -> list[RightSide]:
-        return list(map(RightSide, *operators.loads(self.field, self.equations, problems)))
+    def unknowns(self, orbit: Orbit) -> int:
+        return len(orbit) * sum(space.global_size for space in self.single_spaces)
 
     def solve(
         self,
-        problem: CellProblem,
-        load: RightSide,
-        start: Solution | None,
+        orbit: Orbit,
+        start: State | None,
         accuracy: float,
         scale_of: Callable[[float], float],
     ) -> Solved:
         """Solve to an error of `accuracy` times the scale that goes with the solution's energy."""
-        if (key := self.domain.conditions_of(problem)) != self._conditions:
-            self._conditions = key
-            self._constrain(problem)
-        linear = reference.basis(1, reference.nodes_of(self.field.degree))
-        rise = linear @ imposed_rise(self.domain.mesh, self.domain.elements, problem)
-        guess = np.zeros(len(load.vector))
-        if start is not None:
-            periodic = zip(self.spaces, (start.field - rise, start.pressure), strict=False)
-            guess = np.concatenate([space.from_elements(x).ravel() for space, x in periodic])
+        if orbit.key != self._key:
+            self._key = orbit.key
+            self._constrain(orbit)
+        load, imposed_energy = self._right_side(orbit)
+        guess = np.concatenate([each.values for each in start]) if start else np.zeros(len(load))
         try:
             found = krylov.solve(
                 self,
-                load.vector * self._free,
-                guess * self._free,
+                load,
+                guess,
                 accuracy,
-                lambda work: scale_of(abs(load.imposed_energy - work)),
+                lambda work: scale_of(abs(imposed_energy - work)),
                 own_rule=not self.is_plain,
             )
         except SolveError as error:
             raise SolveError(
-                f"GMRES did not converge on {problem.name} at degree {self.field.degree} {error}"
+                f"GMRES did not converge on {orbit.problem.name} at degree {self.degree} {error}"
             ) from None
-        field, pressure = np.split(found.unknowns * self._free, [self.primal_size])
-        solution = Solution(self.field.by_element(field) + rise, self._by_element(pressure))
-        return Solved(
-            solution, abs(load.imposed_energy - found.work), found.error, found.iterations
-        )
+        state = list(map(Function, self.spaces, self._parts(self._imposed(found.unknowns))))
+        return Solved(state, abs(imposed_energy - found.work), found.error, found.iterations)
 
     def multiply(self, vector: Floats) -> Floats:
-        return self._product(vector * self._free) * self._free
+        given = [
+            *(s.nodal(x) for s, x in zip(self.spaces, self._parts(vector), strict=False)),
+            None,
+        ]
+        found = self.operator.reactions(self._form, given[0], given[1], [*self.spaces])
+        return self._imposed(np.concatenate(found))
 
     def precondition(self, residual: Floats) -> Floats:
         """Invert the operator approximately, then correct the slender elements exactly."""
         correction = self._approximate_inverse(residual)
         if self._patch:
             self._patch.correct(residual - self.multiply(correction), correction)
+            self._imposed(correction)
         return correction
 
     def destroy(self) -> None:
-        self._drop_patch()
+        if self._patch:
+            self._patch.destroy()
+        self._patch = None
 
-    def _constrain(self, problem: CellProblem) -> None:
-        self.level.constrain(problem)
-        self._free = np.ones(sum(space.size for space in self.spaces))
-        self._free[: self.primal_size] = ~self.field.fixed(self.equations, problem)
+    def _constrain(self, orbit: Orbit) -> None:
+        self.level.constrain(orbit)
+        self.conditions, self._form = self._conditions_on(orbit), self.operator.form(len(orbit))
+        self.spaces = [each.space for each in self.conditions]
+        self.primal_size = self.spaces[0].size
         self.emphasis = self._averaged(np.maximum(self.domain.slenderness / HIDING_LENGTH, 1))
-        unit = self._diagonal() ** -0.5
+        diagonal = self._for_each_unknown(self._diagonals())
+        unit = np.abs(diagonal) ** -0.5
         # A strong piece may float in weak surroundings, which alone resist it. So every row's
         # residual counts as it would in the weakest elements.
         weights = self.equations.weights
         self.scale = unit * self._averaged(weights[self.domain.tags] / weights.min()) ** 0.5
 
-        self._drop_patch()
-        slender = self._slender_unknowns()
-        if not self.is_plain and self.comm.allreduce(slender.sum()):
-            chosen = slender & (self._free > 0)
-            self._patch = ExactPatch(self._submatrix(chosen, unit), chosen, unit)
+        self.destroy()
+        if not self.is_plain and self.domain.total((self.domain.slenderness > SLENDER).sum()):
+            nodes = self._slender_nodes()
+            free = np.concatenate([each.has_freedom() for each in self.conditions])
+            chosen = self._for_each_unknown(nodes) & free
+            touched = self.level.single.scalar.by_element(nodes[0].astype(float)).any(axis=(1, 2))
+            integrator = Integrator(self.domain.nodes[touched], self.operator.integrator.degree)
+            blocks = self._blocks(integrator, touched)
+            matrix = constrained_matrix(
+                blocks, self.conditions, len(orbit), diagonal, SHIFT, chosen
+            )
+            self._patch = ExactPatch(matrix, chosen, unit)
 
-    def _product(self, vector: Floats) -> Floats:
-        self._given.array[:] = vector
-        self.level.matrix.mult(self._given, self._returned)
-        return self._returned.array_r.copy()
+    def _right_side(self, orbit: Orbit) -> tuple[Floats, float]:
+        """The load, and the energy of the mean gradient before the periodic field relaxes it."""
+        form, nothing = self.operator.loaded_form(orbit.loads), self.spaces[0].zeros()
+        parts = self.operator.reactions(form, nothing, None, [*self.spaces], sign=-1.0)
+        parts[0] += self.operator.forces(self.spaces[0], orbit.loads)
+        energy = 0.0
+        if orbit.problem.mean_gradient.any():
+            energies = self.operator.integrator.squares(form, nothing, None)[0]
+            energy = self.comm.allreduce(energies.sum())
+        return self._imposed(np.concatenate(parts)), energy
+
+    def _conditions_on(self, orbit: Orbit) -> list[Conditions]:
+        return [self.level.conditions]
 
     def _approximate_inverse(self, residual: Floats) -> Floats:
-        self._given.array[:] = residual * self._free[: self.primal_size]
-        self.level.apply(self._given, self._returned)
-        return self._returned.array_r.copy()
+        return self.level.correction(residual)
 
-    def _diagonal(self) -> Floats:
-        return self.level.diagonal.array_r
+    def _diagonals(self) -> list[Floats]:
+        """For the nodes of each space."""
+        return [self.level.diagonal]
 
-    def _slender_unknowns(self) -> Flags:
-        return self.field.gathered((self.domain.slenderness > SLENDER).astype(float)) > 0
+    def _slender_nodes(self) -> list[Flags]:
+        slender = (self.domain.slenderness > SLENDER).astype(float)
+        return [self.level.single.scalar.gathered(slender) > 0]
 
-    def _submatrix(self, chosen: Flags, unit: Floats) -> PETSc.Mat:
-        """The operator on the chosen unknowns. `unit` scales the whole one's diagonal to 1."""
-        return shifted_block(self.level.matrix, chosen)
+    def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:
+        """The entries that these elements give the operator."""
+        space, whole = self.level.single, self.operator.coefficients
+        coefficients = whole._replace(strengths=whole.strengths[elements])
+        triangle = Triangle(integrator, coefficients, space.cell_nodes[elements], space.held)
+        return [Block(entries) for entries in triangle.entries()]
 
-    def _by_element(self, pressure: Floats) -> Floats:
-        nodes = len(reference.nodes_of(self.field.degree - 1))
-        return np.empty((len(self.domain.elements), nodes, 0))
+    def _parts(self, vector: Floats) -> list[Floats]:
+        return [vector[: self.primal_size], vector[self.primal_size :]]
+
+    def _imposed(self, vector: Floats) -> Floats:
+        for conditions, part in zip(self.conditions, self._parts(vector), strict=False):
+            conditions.imposed(part)
+        return vector
+
+    def _for_each_unknown(self, by_node: list[np.ndarray]) -> np.ndarray:
+        pairs = zip(by_node, self.spaces, strict=True)
+        return np.concatenate([np.repeat(values, space.components) for values, space in pairs])
 
     def _averaged(self, by_element: Floats) -> Floats:
         """For each unknown, the mean of a number over the elements that hold it."""
-        ones = np.ones_like(by_element)
-        return np.concatenate([s.gathered(by_element) / s.gathered(ones) for s in self.spaces])
-
-    def _drop_patch(self) -> None:
-        if self._patch:
-            self._patch.destroy()
-        self._patch = None
+        ones, spaces = np.ones_like(by_element), [space.scalar for space in self.spaces]
+        return self._for_each_unknown([s.gathered(by_element) / s.gathered(ones) for s in spaces])

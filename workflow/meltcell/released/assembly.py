@@ -16,11 +16,11 @@ from petsc4py import PETSc
 from scipy.sparse import bsr_array
 from ufl.core.expr import Expr
 
-from meltcell.fem.discrete.compiling import compiled_expression
-from meltcell.fem.discrete.matrices import OwnedRows
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.errors import SolveError
 from meltcell.meshing import reference
+from meltcell.released.compiling import compiled_expression
+from meltcell.released.matrices import OwnedRows
 from meltcell.support.arrays import Flags, Floats
 
 # The products of one batch of elements have about so many entries, and stay in cache.

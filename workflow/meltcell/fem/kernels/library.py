@@ -1,0 +1,85 @@
+"""Compile the kernels for this processor on first use, and call them with arrays."""
+
+import ctypes
+import hashlib
+import os
+import shlex
+import subprocess
+import sysconfig
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meltcell.fem.errors import SolveError
+from meltcell.fem.kernels.cache import FLAGS, compiled_into, shared_cache
+
+SOURCES = ("integrals.c", "assembly.c", "sweeps.c")
+HEADER = "elements.h"
+LIBRARY = "kernels.so"
+
+
+class Array:
+    """The type of a pointer to an array's entries, which refuses an array that C would misread."""
+
+    def __init__(self, dtype: type) -> None:
+        self.dtype = np.dtype(dtype)
+
+    def __call__(self, array: np.ndarray | None) -> ctypes.c_void_p:
+        if array is None:
+            return ctypes.c_void_p()
+        if array.dtype != self.dtype or not array.flags.c_contiguous:
+            raise TypeError(f"a kernel needs a contiguous array of {self.dtype}")
+        return array.ctypes.data_as(ctypes.c_void_p)  # which keeps the array alive
+
+
+doubles, singles, longs, ints = map(Array, (np.float64, np.float32, np.int64, np.int32))
+
+
+class Structure(ctypes.Structure):
+    """A C structure that keeps the arrays alive to which it points."""
+
+    def __init__(self, *members: Any) -> None:
+        super().__init__(*members)
+        self.members = members
+
+
+def members(**types: type) -> list[tuple[str, Any]]:
+    """A structure's members, from Python's types: an array stands for a pointer."""
+    in_c = {int: ctypes.c_long, float: ctypes.c_double, np.ndarray: ctypes.c_void_p}
+    return [(name, in_c[kind]) for name, kind in types.items()]
+
+
+def call(name: str, *arguments: Any) -> None:
+    getattr(_library(), name)(*map(_in_c, arguments))
+
+
+def _in_c(argument: Any) -> Any:
+    if isinstance(argument, ctypes.Structure):
+        return ctypes.byref(argument)
+    if isinstance(argument, float):
+        return ctypes.c_double(argument)
+    return ctypes.c_long(argument) if isinstance(argument, int) else argument
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    here = Path(__file__).parent
+    code = b"".join((here / name).read_bytes() for name in (HEADER, *SOURCES))
+
+    def compile_in(folder: Path) -> None:
+        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+        options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", "-o", folder / LIBRARY]
+        command = [*compiler, *options, *(here / name for name in SOURCES)]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if done.returncode:
+            raise OSError(done.stderr.strip() or f"{compiler[0]} failed")
+
+    try:
+        return ctypes.CDLL(compiled_into(compile_in, hashlib.sha256(code).hexdigest()) / LIBRARY)
+    except OSError as error:
+        raise SolveError(
+            f"could not compile the solver's kernels into {shared_cache()}: {error}; "
+            "the variable CC names the C compiler"
+        ) from None
