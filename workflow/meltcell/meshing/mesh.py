@@ -27,6 +27,7 @@ ON_PLANE = 1e-12
 CAD_PRECISION = 1e-6
 # The octant's faces across each axis, and the planes x = y and y = z that bound its wedge.
 MIRROR_NORMALS = np.vstack([np.eye(3), [[1, -1, 0], [0, 1, -1]]])
+_INHERITED = ("misfit", "tags", "ancestors", "corners_in_ancestor")
 
 
 class MeshError(RuntimeError):
@@ -52,6 +53,9 @@ class Mesh:
     tags: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     box: Point = UNIT_CUBE
     is_wedge: bool = False
+    # While refining: each element's ancestor, and where its corners lie in that one.
+    ancestors: Integers | None = None
+    corners_in_ancestor: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.phase != "both":
@@ -112,9 +116,15 @@ class Mesh:
         return self.with_elements(cells, self.nodes[elements], elements)
 
     def with_elements(self, cells: Integers, nodes: Floats, parents: Flags | Integers) -> Mesh:
-        """A mesh of other elements, each of which takes its misfit and tag from one of these."""
-        inherited: dict[str, Any] = {"misfit": self.misfit[parents], "tags": self.tags[parents]}
+        """A mesh of other elements, each of which takes after one of these."""
+        arrays = {name: getattr(self, name) for name in _INHERITED}
+        inherited = {name: own[parents] for name, own in arrays.items() if own is not None}
         return replace(self, cells=cells, nodes=nodes, **inherited)
+
+    def as_ancestor(self) -> Mesh:
+        """The same mesh, to whose elements those of its refinements can be traced."""
+        corners = np.broadcast_to(reference.VERTICES, (len(self), 4, 3))
+        return replace(self, ancestors=np.arange(len(self)), corners_in_ancestor=corners)
 
     def mirror_facets(self) -> Flags:
         """(element, facet, mirror): whether it lies in that plane of MIRROR_NORMALS."""

@@ -1,6 +1,6 @@
 """The reference tetrahedron, in Basix's numbering, and polynomials on it."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import basix
 import numpy as np
@@ -23,6 +23,7 @@ def lagrange(degree: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(basix.ElementFamily.P, CELL, degree, VARIANT)
 
 
+@cache
 def degree_of(node_count: int) -> int:
     return next(p for p in range(1, 12) if (p + 1) * (p + 2) * (p + 3) == 6 * node_count)
 
@@ -38,10 +39,12 @@ def basis_gradients(degree: int, points: Floats) -> Floats:
     return np.asarray(table)[1:, :, :, 0]
 
 
+@cache
 def nodes_of(degree: int) -> Floats:
     return np.asarray(lagrange(degree).points, float)
 
 
+@cache
 def quadrature(degree: int, cell: basix.CellType = CELL) -> tuple[Floats, Floats]:
     points, weights = basix.make_quadrature(cell, degree)
     return np.asarray(points, float), np.asarray(weights, float)
@@ -50,9 +53,16 @@ def quadrature(degree: int, cell: basix.CellType = CELL) -> tuple[Floats, Floats
 def gradients(nodal: Floats, points: Floats) -> Floats:
     """Reference gradient (component, direction, element, point) of (element, node, component)."""
     count, node_count, components = nodal.shape
-    table = basis_gradients(degree_of(node_count), points).transpose(0, 2, 1)
+    table = _gradient_table(degree_of(node_count), np.ascontiguousarray(points, float).tobytes())
     by_component = np.ascontiguousarray(nodal.transpose(2, 0, 1))
     return by_component.reshape(components, 1, count, node_count) @ table
+
+
+@lru_cache(64)
+def _gradient_table(degree: int, points: bytes) -> Floats:
+    """Tabulating costs more than a batch's work, and most callers use the same points again."""
+    at = np.frombuffer(points).reshape(-1, 3).copy()
+    return np.ascontiguousarray(basis_gradients(degree, at).transpose(0, 2, 1))
 
 
 def cofactors(jacobian: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +96,11 @@ def chunks(count: int, size: int = 256) -> list[slice]:
 def number_rows(rows: Integers) -> tuple[Integers, Integers]:
     """Distinct vertex sets along the last axis, sorted, and the number of each row's set."""
     flat = np.sort(rows.reshape(-1, rows.shape[-1]), axis=1)
-    order = np.lexsort(flat.T[::-1])
+    base = int(flat.max(initial=0)) + 1
+    if base ** flat.shape[1] < 2**63:  # one key sorts several times faster
+        order = np.argsort(flat @ base ** np.arange(flat.shape[1])[::-1])
+    else:
+        order = np.lexsort(flat.T[::-1])
     is_new = np.ones(len(flat), bool)
     is_new[1:] = (flat[order[1:]] != flat[order[:-1]]).any(axis=1)
     numbers = np.empty(len(flat), np.int64)

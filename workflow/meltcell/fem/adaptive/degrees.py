@@ -14,6 +14,7 @@ import numpy as np
 from meltcell.fem.accuracy import Yardstick, YardstickOf
 from meltcell.fem.adaptive.estimate import Estimate, estimate
 from meltcell.fem.adaptive.evidence import Evidence, Examiner
+from meltcell.fem.adaptive.handover import Handover
 from meltcell.fem.discrete.domain import Domain
 from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.equations import CellProblem, Equations
@@ -64,6 +65,7 @@ class Approximation:
     estimates: list[Estimate]
     # What each problem's error is measured against, from the mean energy of its kind.
     scales: Floats
+    is_first: bool  # on its mesh, so that there is no degree below to compare it with
 
     @property
     def error(self) -> float:
@@ -76,38 +78,43 @@ class Approximation:
 
 
 def rising_degrees(
-    mesh: Mesh, task: ProblemSet, settings: SolveSettings, comm: MPI.Intracomm, effort: Effort
+    mesh: Mesh,
+    task: ProblemSet,
+    settings: SolveSettings,
+    comm: MPI.Intracomm,
+    effort: Effort,
+    handover: Handover | None = None,
 ) -> Iterator[Approximation]:
+    """From degree 2 and from zero, or from the degree and the solutions that are handed over."""
     with effort.timing("assemble"):
         domain = Domain(mesh, comm)
+        system_of = _systems(domain, task.equations, settings)
     problems, accuracy = task.problems, ITERATION_SHARE * settings.tolerance
     orbits = [orbit_of(problem, mesh) for problem in problems]
-    below: Approximation | None = None
-    earlier: list[Evidence | None] = [None] * len(problems)
     is_constrained = task.equations.has_pressure and not task.equations.compliance
+    earlier: list[Evidence | None] = [None] * len(problems)
+    lowest, states, scales = 2, [State()] * len(problems), np.zeros(len(problems))
+    if handover:
+        lowest, states, scales = handover.degree, handover.states_on(domain), handover.scales
+    del handover
 
     def yardstick(n: int, energy: float) -> Yardstick:
         of_cell = task.yardstick_of(problems[n], mesh.share_of_cell * energy)
         return Yardstick(*(each / mesh.share_of_cell for each in of_cell))
 
     def scale_of(n: int) -> Callable[[float], float]:
-        least = below.scales[n] if below else 0.0
-        return lambda energy: max(yardstick(n, energy).scale, least)
+        return lambda energy: max(yardstick(n, energy).scale, scales[n])
 
     def solved_by(system: FieldSystem) -> Iterator[tuple[Solved, Evidence]]:
-        examiner = Examiner(system.operator, system.degree)
-        for n, orbit in enumerate(orbits):
-            start = (
-                [each.raised(each.space.degree + 1) for each in below.states[n]] if below else None
-            )
+        examiner, is_raised = Examiner(system.operator, system.degree), system.degree > lowest
+        for n, (orbit, state) in enumerate(zip(orbits, states, strict=True)):
+            start = [each.raised(each.space.degree + 1) if is_raised else each for each in state]
             found = system.solve(orbit, start, accuracy, scale_of(n))
             effort.iterations = max(effort.iterations, found.iterations)
-            yield found, examiner.evidence(orbit, found.state, start)
+            yield found, examiner.evidence(orbit, found.state, start if is_raised else None)
         system.destroy()
 
-    with effort.timing("assemble"):
-        system_of = _systems(domain, task.equations, settings)
-    for degree in (2,) if settings.method == "paper" else count(2):
+    for degree in (2,) if settings.method == "paper" else count(lowest):
         with effort.timing("assemble"):
             system = system_of(degree)
         with effort.timing("solve"):
@@ -127,8 +134,9 @@ def rising_degrees(
             name = problems[scales.argmin()].name
             raise SolveError(f"{name} has no energy, so no tolerance can apply to it")
         states, earlier = [each.state for each in solved], list(evidence)
-        below = Approximation(degree, unknowns, domain, orbits, states, estimates, scales)
-        yield below
+        yield Approximation(
+            degree, unknowns, domain, orbits, states, estimates, scales, degree == lowest
+        )
 
 
 def _systems(

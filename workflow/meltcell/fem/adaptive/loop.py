@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from meltcell.fem import symmetry
 from meltcell.fem.adaptive import strategy
 from meltcell.fem.adaptive.degrees import Approximation, Effort, ProblemSet, rising_degrees
+from meltcell.fem.adaptive.handover import Handover
 from meltcell.fem.cost import Cost
 from meltcell.fem.equations import Equations
 from meltcell.fem.errors import SolveError
@@ -91,7 +92,7 @@ def _converge(
     report: Report,
 ) -> tuple[Mesh, Approximation, str | None]:
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
-    refinements = 0
+    refinements, handover = 0, None
     fields = max(len(symmetry.orbit_of(problem, mesh)) for problem in task.problems)
 
     def fits(mesh: Mesh, degree: int) -> bool:
@@ -100,7 +101,8 @@ def _converge(
     while True:
         # On several ranks, PETSc keeps the last mesh's matrices until all agree to free them.
         PETSc.garbage_cleanup(comm)
-        for found in rising_degrees(mesh, task, settings, comm, effort):
+        degrees, handover = rising_degrees(mesh, task, settings, comm, effort, handover), None
+        for found in degrees:
             if comm.rank == 0:
                 size = f"{len(mesh)} elements of degree {found.degree}, {found.unknowns} unknowns"
                 report(f"{size}, error {found.error:.1e}")
@@ -119,10 +121,12 @@ def _converge(
                 errors = strategy.errors_to_refine(
                     found, settings.tolerance, may_raise, refinements > 0
                 )
-                finer = _refined(mesh, found, errors, fits, comm)
+                finer = _refined(mesh.as_ancestor(), found, errors, fits, comm)
             if len(finer) > len(mesh):
                 mesh, refinements = finer, refinements + 1
-                del found
+                lowest = max(min(found.degree, strategy.USUAL_DEGREE) - 1, 2)
+                handover = Handover.of(found.states, found.scales, lowest)
+                del found, degrees
                 break
             if found.degree == strategy.HIGHEST_DEGREE and found.error <= settings.tolerance:
                 return mesh, found, f"degree {found.degree} is the highest"

@@ -28,8 +28,8 @@ def obstacle(found: Approximation, settings: SolveSettings) -> str | None:
 
 def prefers_higher_degree(found: Approximation, tolerance: float, refined: bool) -> bool:
     """A degree gains a factor of ten or more where the field is smooth, but two at an edge."""
-    if found.degree in (2, HIGHEST_DEGREE):
-        return found.degree == 2
+    if found.is_first or found.degree == HIGHEST_DEGREE:
+        return found.is_first
     bulk, edges = _by_zone(found, tolerance, degrees_on=0)
     next_bulk, next_edges = _by_zone(found, tolerance, degrees_on=1)
     if found.degree < USUAL_DEGREE:

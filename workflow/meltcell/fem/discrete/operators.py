@@ -30,12 +30,15 @@ class Function(NamedTuple):
 
 
 class Operator:
-    """The equations, with the quadrature that suits a field of this degree."""
+    """The equations, with the quadrature that suits a field of this degree.
 
-    def __init__(self, domain: Domain, equations: Equations, degree: int) -> None:
+    The rule is `extra` degrees above a straight element's need. With two, the averages feel the
+    rest at second order. A preconditioner's stiffness needs none.
+    """
+
+    def __init__(self, domain: Domain, equations: Equations, degree: int, extra: int = 2) -> None:
         self.domain, self.equations = domain, equations
-        # Two degrees above a straight element's need. The averages feel the rest at second order.
-        self.integrator = Integrator(domain.nodes, 2 * degree)
+        self.integrator = Integrator(domain.nodes, 2 * degree - 2 + extra)
         strengths = equations.weights[domain.tags]
         self.coefficients = Coefficients(equations.stiffness, strengths, equations.compliance)
         self._forms: dict[int, Form] = {}

@@ -89,7 +89,7 @@ class Space:
 
     def from_elements(self, values: np.ndarray) -> np.ndarray:
         """Owned nodes' values (node, ...) from any one element's (element, node, ...)."""
-        return values[self.scalar._first_seen]
+        return values[self.scalar.first_seen]
 
     def points(self) -> Floats:
         at = reference.basis(self.domain.mesh.order, reference.nodes_of(self.degree))
@@ -97,7 +97,7 @@ class Space:
 
     def pieces(self) -> Integers:
         """The connected piece of each owned node."""
-        return self.domain.pieces[0][self.scalar._first_seen[0]]
+        return self.domain.pieces[0][self.scalar.first_seen[0]]
 
     @cached_property
     def on_boundary(self) -> Flags:
@@ -124,7 +124,7 @@ class Space:
         self._transfer(residual, coarse, function, is_transposed=True)
 
     def _transfer(self, fine: Floats, coarse: Space, function: Nodal, is_transposed: bool) -> None:
-        seen, table = map(longs, self.scalar._first_seen), _embedding(coarse.degree, self.degree)
+        seen, table = map(longs, self.scalar.first_seen), _embedding(coarse.degree, self.degree)
         sizes = self.owned, self.components
         call("transfer", *sizes, *seen, function.in_c(table), doubles(fine), is_transposed)
 
@@ -133,7 +133,8 @@ class Space:
         return dolfinx.la.vector(self.index_map, self.components)
 
     @cached_property
-    def _first_seen(self) -> tuple[Integers, Integers]:
+    def first_seen(self) -> tuple[Integers, Integers]:
+        """For each owned node, an element that holds it and its place in that element."""
         place = np.zeros(self.held, np.int64)
         place[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
         return np.divmod(place[: self.owned], self.cell_nodes.shape[1])

@@ -1,6 +1,11 @@
 /* The lower triangle of a symmetric matrix, in rows of blocks that end on the diagonal. */
 #include "elements.h"
 
+/* List each node's elements from its entry of `ends` on. */
+void list_holders(long count, const Nodal *basis, long *ends, long *holders) {
+    EACH(n, count * basis->nodes) holders[ends[basis->cell_nodes[n]]++] = n / basis->nodes;
+}
+
 /* Count each row's blocks in `ends`, and with `columns` list them from there on, in rising order.
  * holders[first_holder[node]...] are the node's elements, and `seen` starts as -1. */
 void find_pattern(long rows, const Nodal *basis, const long *first_holder, const long *holders,

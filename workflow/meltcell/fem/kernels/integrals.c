@@ -53,9 +53,14 @@ INLINE void evaluate(int width, const Rule *rule, const Form *form, long block, 
         lanes nodal[u->nodes * width];
         gather(width, rule, block, u, form->fields, field, nodal);
         contract(width, 3 * points, u->nodes, u->table, nodal, found);
-        if (width == 1 && form->rises)
-            EACH(q, points) EACH(k, 3)
-                found[3 * q + k] += form->rises[3 * (block * form->fields + field) + k];
+    }
+    const lanes *rises = width == 1 ? form->rises : NULL;
+    if (rises)
+        EACH(q, points) EACH(k, 3) {
+            if (!u) found[3 * q + k] = (lanes){0};
+            found[3 * q + k] += rises[3 * (block * form->fields + field) + k];
+        }
+    if (u || rises) {
         EACH(q, points) {
             const Point *at = rule->geometry + block * points + q;
             const lanes *along = found + 3 * q * width;

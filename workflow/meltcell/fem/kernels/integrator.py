@@ -107,7 +107,7 @@ class Integrator:
             "apply", self.rule, form, self.gradients(trial[0]), self.values(trial[1]), *tests, sign
         )
 
-    def squares(self, form: Form, field: Nodal, pressure: Nodal | None) -> Floats:
+    def squares(self, form: Form, field: Nodal | None, pressure: Nodal | None) -> Floats:
         """(4, element): flux : gradient, p^2, p div u, and the square of the pressure's equation."""
         found = np.zeros((len(self._geometry), 4, LANES))
         call(

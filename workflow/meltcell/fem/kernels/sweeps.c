@@ -111,19 +111,26 @@ void sweep_backward(const Triangle *matrix, const Conditions *conditions, double
     WITH_CONSTANT_SIZES(backward, matrix, conditions, residual, values)
 }
 
-/* Add a function of a lower degree to the fine values; or, transposed, a fine residual to the
- * coarse one. Fine node n is node places[n] of elements[n], and the table is (place, coarse node). */
-void transfer(long rows, long width, const long *elements, const long *places, const Nodal *coarse,
-              double *fine, long is_transposed) {
+INLINE void carry(long width, long rows, const long *elements, const long *places,
+                  const Nodal *coarse, double *fine, long is_transposed) {
     EACH(row, rows) {
         const int *nodes = coarse->cell_nodes + elements[row] * coarse->nodes;
         const double *weights = coarse->table + places[row] * coarse->nodes;
         double *restrict own = fine + row * width;
         EACH(n, coarse->nodes) {
-            if (weights[n] == 0) continue;
             double *restrict other = coarse->values + nodes[n] * width;
             if (is_transposed) EACH(a, width) other[a] += weights[n] * own[a];
             else EACH(a, width) own[a] += weights[n] * other[a];
         }
     }
+}
+
+/* Add a function of a lower degree to the fine values; or, transposed, a fine residual to the
+ * coarse one. Fine node n is node places[n] of elements[n], and the table is (place, coarse node). */
+void transfer(long rows, long width, const long *elements, const long *places, const Nodal *coarse,
+              double *fine, long is_transposed) {
+    if (width == 1) carry(1, rows, elements, places, coarse, fine, is_transposed);
+    else if (width == 3) carry(3, rows, elements, places, coarse, fine, is_transposed);
+    else if (width == 9) carry(9, rows, elements, places, coarse, fine, is_transposed);
+    else carry(width, rows, elements, places, coarse, fine, is_transposed);
 }

@@ -44,8 +44,9 @@ class Triangle:
         basis = integrator.values(nodal) if stiffness is None else integrator.gradients(nodal)
         self.size = form.components
 
-        holders = np.argsort(cell_nodes, axis=None, kind="stable") // cell_nodes.shape[1]
+        holders = np.empty(cell_nodes.size, np.int64)
         first_holder = np.append(0, np.cumsum(np.bincount(cell_nodes.ravel(), minlength=rows)))
+        call("list_holders", len(cell_nodes), basis, longs(first_holder.copy()), longs(holders))
 
         def find_pattern(ends: Integers, columns: np.ndarray | None) -> Integers:
             arrays = longs(first_holder), longs(holders), ints(np.full(rows, -1, np.int32))

@@ -67,6 +67,7 @@ class Level(ABC):
 
     def __init__(self, operator: Operator, degree: int) -> None:
         self.operator, self.equations = operator, operator.equations
+        self._stiffness = operator
         self.single = operator.domain.space(degree, self.equations.components)
 
     def constrain(self, orbit: Orbit) -> None:
@@ -80,7 +81,8 @@ class Level(ABC):
     def _left_by(self, residual: Floats, field: Nodal | None, pressure: Nodal | None) -> Floats:
         if field is None and pressure is None:
             return residual.copy()
-        (left,) = self.operator.reactions(self._form, field, pressure, [self.space], sign=-1.0)
+        operator = self.operator if pressure else self._stiffness
+        (left,) = operator.reactions(self._form, field, pressure, [self.space], sign=-1.0)
         left += residual
         return left
 
@@ -112,19 +114,13 @@ class AlgebraicLevel(Level):
         blocks = [Block(entries) for entries in self._triangle.entries()]
         diagonal = np.repeat(self.diagonal, width)
         matrix = constrained_matrix(blocks, [self.conditions], fields, diagonal, shift)
-        matrix.setBlockSizes(width, width)
+        # To AMG each field at a node is a node. As one, they would fill its coarse matrices.
+        matrix.setBlockSizes(*[self.single.components] * 2)
         if self.single.components == 3 and not self.equations.is_fixed_on_walls:
-            matrix.setNearNullSpace(self._rigid_motions(matrix, fields))
+            points = matrix.createVecLeft()
+            points.array[:] = np.repeat(self.single.points(), fields, axis=0).ravel()
+            matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
         return algebraic_multigrid(matrix, self._package, has_contrast=self.equations.has_contrast)
-
-    def _rigid_motions(self, matrix: PETSc.Mat, fields: int) -> PETSc.NullSpace:
-        points = PETSc.Vec().createWithArray(self.single.points(), bsize=3, comm=matrix.comm)
-        of_one, vectors = PETSc.NullSpace().createRigidBody(points), []
-        for field in range(fields):
-            for motion in of_one.getVecs():
-                vectors.append(matrix.createVecLeft())
-                vectors[-1].array.reshape(-1, fields, 3)[:, field] = motion.array_r.reshape(-1, 3)
-        return PETSc.NullSpace().create(vectors=vectors, comm=matrix.comm)
 
 
 class PolynomialLevel(Level):
@@ -133,7 +129,10 @@ class PolynomialLevel(Level):
     def __init__(self, operator: Operator, degree: int, coarse: Level) -> None:
         super().__init__(operator, degree)
         self.coarse = coarse
-        self._smoother = Smoother(self.single, operator.triangle(self.single, is_rounded=True))
+        self._stiffness = Operator(operator.domain, self.equations, degree, extra=0)
+        self._smoother = Smoother(
+            self.single, self._stiffness.triangle(self.single, is_rounded=True)
+        )
         self.diagonal = self._smoother.diagonal
 
     def constrain(self, orbit: Orbit) -> None:

@@ -67,7 +67,6 @@ class Darcy:
             blocks, fields = [Block(entries) for entries in self._triangle.entries()], len(orbit)
             diagonal = np.repeat(diagonal_blocks(self.space, self._triangle), fields)
             matrix = constrained_matrix(blocks, [conditions], fields, diagonal, shift=1e-10)
-            matrix.setBlockSizes(fields, fields)
             self._cycles[orbit.key] = algebraic_multigrid(matrix, self._package, "darcy_")
         cycle, space = self._cycles[orbit.key], conditions.space
 

@@ -54,7 +54,7 @@ class FieldSystem:
     def solve(
         self,
         orbit: Orbit,
-        start: State | None,
+        start: State,
         accuracy: float,
         scale_of: Callable[[float], float],
     ) -> Solved:
@@ -68,7 +68,7 @@ class FieldSystem:
             found = krylov.solve(
                 self,
                 load,
-                guess,
+                self._imposed(guess),
                 accuracy,
                 lambda work: scale_of(abs(imposed_energy - work)),
                 own_rule=not self.is_plain,
@@ -129,12 +129,14 @@ class FieldSystem:
 
     def _right_side(self, orbit: Orbit) -> tuple[Floats, float]:
         """The load, and the energy of the mean gradient before the periodic field relaxes it."""
-        form, nothing = self.operator.loaded_form(orbit.loads), self.spaces[0].zeros()
-        parts = self.operator.reactions(form, nothing, None, [*self.spaces], sign=-1.0)
+        form = self.operator.loaded_form(orbit.loads)
+        problem, parts = orbit.problem, [np.zeros(space.size) for space in self.spaces]
+        if problem.mean_gradient.any() or problem.prestress.any() or problem.divergence:
+            parts = self.operator.reactions(form, None, None, [*self.spaces], sign=-1.0)
         parts[0] += self.operator.forces(self.spaces[0], orbit.loads)
         energy = 0.0
-        if orbit.problem.mean_gradient.any():
-            energies = self.operator.integrator.squares(form, nothing, None)[0]
+        if problem.mean_gradient.any():
+            energies = self.operator.integrator.squares(form, None, None)[0]
             energy = self.comm.allreduce(energies.sum())
         return self._imposed(np.concatenate(parts)), energy
 
