@@ -15,7 +15,6 @@ import numpy as np
 from meltcell.fem.accuracy import Yardstick
 from meltcell.fem.adaptive.evidence import Evidence
 from meltcell.fem.discrete.domain import Domain
-from meltcell.fem.linear.system import SLENDER
 from meltcell.support.arrays import Floats
 
 # The sum of the gains to come was at least 0.67 of the error on the calibration half of
@@ -72,7 +71,7 @@ def estimate(
         gain, defect, earlier = (
             vertices.gathered(each) + 1e-300 for each in (abs(now.gain), now.defect, below.defect)
         )
-        is_slender = vertices.gathered((domain.slenderness > SLENDER).astype(float)) > 0
+        is_slender = vertices.gathered(domain.is_slender.astype(float)) > 0
         quickest = np.where(
             is_slender & (not is_constrained), QUICKEST_UNSEEN_POWER, QUICKEST_POWER
         )

@@ -15,6 +15,9 @@ from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.slenderness import slenderness
 from meltcell.support.arrays import Flags, Floats, Integers
 
+# Elements this many times longer than the body is thick are solved exactly.
+SLENDER = 8.0
+
 
 class Domain:
     """`elements` are this rank's rows of the mesh, which every rank holds whole."""
@@ -71,6 +74,15 @@ class Domain:
     @cached_property
     def slenderness(self) -> Floats:
         return slenderness(self.mesh)[self.elements]
+
+    @cached_property
+    def is_slender(self) -> Flags:
+        return self.slenderness > SLENDER
+
+    @cached_property
+    def has_slender_elements(self) -> bool:
+        """Whether any rank has one."""
+        return bool(self.comm.allreduce(self.is_slender.sum()))
 
     def total(self, local: Floats) -> Floats:
         return self.comm.allreduce(local)

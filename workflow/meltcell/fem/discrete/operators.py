@@ -1,5 +1,6 @@
 """The equations on a domain, applied element by element: no matrix of them is stored."""
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,9 +44,17 @@ class Operator:
         self.coefficients = Coefficients(equations.stiffness, strengths, equations.compliance)
         self._forms: dict[int, Form] = {}
 
+    def quick(self) -> "Operator":
+        """The same for corrections: in single precision, unless slow modes need every digit."""
+        if self.equations.has_contrast or self.domain.has_slender_elements:
+            return self
+        twin = copy(self)
+        twin.integrator, twin._forms = self.integrator.rounded(), {}
+        return twin
+
     def form(self, fields: int) -> Form:
         if fields not in self._forms:
-            self._forms[fields] = Form(self.coefficients, fields)
+            self._forms[fields] = Form(self.coefficients, fields, real=self.integrator.real)
         return self._forms[fields]
 
     def loaded_form(self, loads: list[CellProblem], strains: list[Floats] | None = None) -> Form:

@@ -1,22 +1,28 @@
-/* What the kernels over elements share. Four elements at a time lie in the lanes of a vector.
+/* What the kernels over elements share. Several elements at a time lie in the lanes of a vector:
+ * four, or eight in single precision, where nodal values still come and go as doubles.
  * integrator.py declares the same structures, and explains their members. */
 #include <stddef.h>
 
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(index, count) for (long index = 0; index < (count); index++)
 
-enum { LANES = 4, SPARE_ROWS = 8 };
-typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#ifdef SINGLE
+typedef float real;
+#else
+typedef double real;
+#endif
+enum { LANES = 32 / sizeof(real), SPARE_ROWS = 8 };
+typedef real lanes __attribute__((vector_size(32), aligned(sizeof(real)), may_alias));
 
 /* At one quadrature point: inverse[k][j] is d(reference k) / d(y j). */
 typedef struct { lanes inverse[3][3], weight; } Point;
 
 typedef struct { long count, points; Point *geometry; } Rule;
-typedef struct { long nodes; const int *cell_nodes; const double *table; double *values; } Nodal;
-typedef struct { double mean_gradient[3][3], prestress[3][3], divergence; } Load;
+typedef struct { long nodes; const int *cell_nodes; const real *table; double *values; } Nodal;
+typedef struct { real mean_gradient[3][3], prestress[3][3], divergence; } Load;
 typedef struct {
     long components, fields;
-    const double *stiffness, *isotropic;
+    const real *stiffness, *isotropic;
     const lanes *strengths;
     double compliance;
     const Load *loads;

@@ -5,14 +5,14 @@
 typedef struct { lanes gradient[3][3], pressure; } State;
 
 /* out[row][width] = table[row][length] in[length][width]. Tables end in spare rows of zeros. */
-INLINE void contract(int width, long rows, long length, const double *table,
+INLINE void contract(int width, long rows, long length, const real *table,
                      const lanes *restrict in, lanes *restrict out) {
     const int height = width == 1 ? 8 : 4; /* as many sums as the registers hold */
     for (long first = 0; first < rows; first += height) {
         lanes sums[12] = {0};
         EACH(n, length) {
             _Pragma("GCC unroll 8") EACH(r, height) {
-                double factor = table[(first + r) * length + n];
+                real factor = table[(first + r) * length + n];
                 _Pragma("GCC unroll 3") EACH(i, width) sums[r * width + i] += factor * in[n * width + i];
             }
         }
@@ -22,13 +22,16 @@ INLINE void contract(int width, long rows, long length, const double *table,
 
 /* One of the `fields` whose components lie side by side at each node. */
 INLINE void gather(int width, const Rule *rule, long block, const Nodal *from, long fields,
-                   long field, lanes *out) {
-    const int *nodes[LANES];
-    EACH(lane, LANES) nodes[lane] = from->cell_nodes + element_at(rule, block, lane) * from->nodes;
-    EACH(n, from->nodes) {
-        const double *at[LANES];
-        EACH(lane, LANES) at[lane] = from->values + (nodes[lane][n] * fields + field) * width;
-        EACH(i, width) out[n * width + i] = (lanes){at[0][i], at[1][i], at[2][i], at[3][i]};
+                   long field, int is_for_gradient, lanes *restrict out) {
+    EACH(lane, LANES) {
+        const int *nodes = from->cell_nodes + element_at(rule, block, lane) * from->nodes;
+        const double *values = from->values + field * width;
+        /* A gradient does not see a constant, which would only take up digits. */
+        double constant[3];
+        EACH(i, width) constant[i] = is_for_gradient ? values[nodes[0] * fields * width + i] : 0;
+        EACH(n, from->nodes) EACH(i, width)
+            ((real *)out)[(n * width + i) * LANES + lane]
+                = values[nodes[n] * fields * width + i] - constant[i];
     }
 }
 
@@ -40,7 +43,7 @@ INLINE void add_tested(int width, const Rule *rule, long block, const Nodal *tes
         const int *nodes = test->cell_nodes + element_at(rule, block, lane) * test->nodes;
         EACH(n, test->nodes) {
             double *at = test->values + (nodes[n] * fields + field) * width;
-            EACH(i, width) at[i] += ((const double *)shares)[(n * width + i) * LANES + lane];
+            EACH(i, width) at[i] += ((const real *)shares)[(n * width + i) * LANES + lane];
         }
     }
 }
@@ -51,7 +54,7 @@ INLINE void evaluate(int width, const Rule *rule, const Form *form, long block, 
     lanes found[(3 * points + SPARE_ROWS) * width];
     if (u) {
         lanes nodal[u->nodes * width];
-        gather(width, rule, block, u, form->fields, field, nodal);
+        gather(width, rule, block, u, form->fields, field, 1, nodal);
         contract(width, 3 * points, u->nodes, u->table, nodal, found);
     }
     const lanes *rises = width == 1 ? form->rises : NULL;
@@ -76,7 +79,7 @@ INLINE void evaluate(int width, const Rule *rule, const Form *form, long block, 
             states[q].gradient[i][j] += form->loads[field].mean_gradient[i][j];
     if (p) {
         lanes nodal[p->nodes];
-        gather(1, rule, block, p, form->fields, field, nodal);
+        gather(1, rule, block, p, form->fields, field, 0, nodal);
         contract(1, points, p->nodes, p->table, nodal, found);
         EACH(q, points) states[q].pressure = found[q];
     } else {
@@ -92,7 +95,7 @@ INLINE lanes trace(int width, const State *state) {
 INLINE void flux_of(int width, const Form *form, long block, const State *state,
                     lanes flux[restrict 3][3]) {
     const lanes strength = form->strengths[block];
-    const double *moduli = form->isotropic;
+    const real *moduli = form->isotropic;
     if (width == 3 && moduli) {
         lanes same = moduli[0] * strength, crossed = moduli[1] * strength;
         EACH(i, 3) EACH(j, 3)
@@ -101,7 +104,7 @@ INLINE void flux_of(int width, const Form *form, long block, const State *state,
         return;
     }
     EACH(i, width) EACH(j, 3) {
-        const double *row = form->stiffness + (3 * i + j) * 3 * width;
+        const real *row = form->stiffness + (3 * i + j) * 3 * width;
         lanes sum = {0};
         EACH(k, width) EACH(l, 3) sum += row[3 * k + l] * state->gradient[k][l];
         flux[i][j] = strength * sum;
@@ -110,12 +113,12 @@ INLINE void flux_of(int width, const Form *form, long block, const State *state,
 
 /* What is left of the pressure's equation. */
 INLINE lanes unmet(int width, const Form *form, long field, const State *state) {
-    double divergence = form->loads ? form->loads[field].divergence : 0;
-    return trace(width, state) + form->compliance * state->pressure - divergence;
+    real divergence = form->loads ? form->loads[field].divergence : 0;
+    return trace(width, state) + (real)form->compliance * state->pressure - divergence;
 }
 
 INLINE void apply_to(int width, const Rule *rule, const Form *form, const Nodal *u, const Nodal *p,
-                     const Nodal *v, const Nodal *r, double sign) {
+                     const Nodal *v, const Nodal *r, real sign) {
     const long points = rule->points, fields = form->fields;
     State states[points];
     lanes integrand[3 * points * width];
@@ -149,6 +152,7 @@ void apply(const Rule *rule, const Form *form, const Nodal *u, const Nodal *p, c
     else apply_to(3, rule, form, u, p, v, r, sign);
 }
 
+#ifndef SINGLE
 INLINE void squares_of(int width, const Rule *rule, const Form *form, const Nodal *u,
                        const Nodal *p, lanes *out) {
     State states[rule->points];
@@ -205,7 +209,7 @@ void pairs(const Rule *rule, const Form *form, const Nodal *u, const Nodal *p, l
 void measure(const Rule *rule, const Nodal *nodes, const double *weights) {
     lanes nodal[3 * nodes->nodes], tangents[3 * (3 * rule->points + SPARE_ROWS)];
     EACH(block, block_count(rule)) {
-        gather(3, rule, block, nodes, 1, 0, nodal);
+        gather(3, rule, block, nodes, 1, 0, 1, nodal);
         contract(3, 3 * rule->points, nodes->nodes, nodes->table, nodal, tangents);
         EACH(q, rule->points) {
             Point *at = rule->geometry + block * rule->points + q;
@@ -225,3 +229,4 @@ void measure(const Rule *rule, const Nodal *nodes, const double *weights) {
         }
     }
 }
+#endif

@@ -1,16 +1,17 @@
 """A quadrature rule on curved elements, and the integrals of a weak form that it gives."""
 
+from copy import copy
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from meltcell.fem.equations import CellProblem
-from meltcell.fem.kernels.library import Structure, call, doubles, ints, members
+from meltcell.fem.kernels.library import Structure, call, doubles, ints, members, singles
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
-# As in elements.h.
+# As in elements.h, for double precision.
 LANES, SPARE_ROWS = 4, 8
 
 
@@ -29,7 +30,7 @@ class Nodal(NamedTuple):
 
     def in_c(self, table: Floats) -> Structure:
         size = self.cell_nodes.shape[1]
-        return _Nodal(size, ints(self.cell_nodes), doubles(table), doubles(self.values))
+        return _Nodal(size, ints(self.cell_nodes), _reals(table), doubles(self.values))
 
 
 class Coefficients(NamedTuple):
@@ -60,6 +61,7 @@ class Form(Structure):
         fields: int = 1,
         loads: list[CellProblem] | None = None,
         rises: Floats | None = None,
+        real: type = np.float64,
     ) -> None:
         """`rises` (element, vertex, field) are linear functions that are added to scalar fields."""
         stiffness, strengths, compliance = coefficients
@@ -69,15 +71,20 @@ class Form(Structure):
             row[: 3 * size] = load.mean_gradient.ravel()
             row[9 : 9 + 3 * size], row[18] = load.prestress.ravel(), load.divergence
         slopes = None if rises is None else (rises[:, 1:] - rises[:, :1]).swapaxes(1, 2)
+        self.real = real
+
+        def pointer(array: Floats | None) -> Any:
+            return None if array is None else _reals(np.ascontiguousarray(array, real))
+
         super().__init__(
             size,
             fields,
-            doubles(None if stiffness is None else np.ascontiguousarray(stiffness)),
-            doubles(None if stiffness is None else _isotropic_moduli(stiffness)),
-            doubles(_in_lanes(strengths)),
+            pointer(stiffness),
+            pointer(None if stiffness is None else _isotropic_moduli(stiffness)),
+            pointer(_in_lanes(strengths, real)),
             compliance,
-            doubles(data if loads else None),
-            doubles(None if slopes is None else _in_lanes(slopes)),
+            pointer(data if loads else None),
+            pointer(None if slopes is None else _in_lanes(slopes, real)),
         )
 
 
@@ -86,10 +93,23 @@ class Integrator:
 
     def __init__(self, nodes: Floats, degree: int) -> None:
         self.count, self.degree = len(nodes), degree
+        self.real: type = np.float64
         weights = reference.quadrature(degree)[1]
         self._geometry = np.empty((-(-self.count // LANES), len(weights), 10, LANES))
         self.rule = _Rule(self.count, len(weights), doubles(self._geometry))
         call("measure", self.rule, self.gradients(Nodal.by_element(nodes)), doubles(weights))
+
+    def rounded(self) -> "Integrator":
+        """A copy in single precision, which can only `apply`, but does so twice as fast."""
+        twin, (blocks, points, factors, _) = copy(self), self._geometry.shape
+        pairs = np.zeros((-(-blocks // 2), points, factors, 2, LANES), np.float32)
+        pairs[..., 0, :], pairs[: blocks // 2, ..., 1, :] = (
+            self._geometry[::2],
+            self._geometry[1::2],
+        )
+        twin.real, twin.rule = np.float32, _Rule(self.count, points, singles(pairs))
+        del twin._geometry
+        return twin
 
     def apply(
         self,
@@ -102,10 +122,11 @@ class Integrator:
 
         A load's force is left out.
         """
+        if form.real != self.real:
+            raise TypeError("the form has another precision than the rule")
+        functions = self.gradients(trial[0]), self.values(trial[1])
         tests = self.gradients(test[0], True), self.values(test[1], True)
-        call(
-            "apply", self.rule, form, self.gradients(trial[0]), self.values(trial[1]), *tests, sign
-        )
+        call("apply", self.rule, form, *functions, *tests, sign, is_single=self.real == np.float32)
 
     def squares(self, form: Form, field: Nodal | None, pressure: Nodal | None) -> Floats:
         """(4, element): flux : gradient, p^2, p div u, and the square of the pressure's equation."""
@@ -135,10 +156,10 @@ class Integrator:
         return found.reshape(-1, table.shape[-1])[: self.count]
 
     def gradients(self, function: Nodal | None, is_test: bool = False) -> Structure | None:
-        return function and function.in_c(_table(*self._sizes(function), 1, is_test))
+        return function and function.in_c(_table(*self._sizes(function), 1, is_test, self.real))
 
     def values(self, function: Nodal | None, is_test: bool = False) -> Structure | None:
-        return function and function.in_c(_table(*self._sizes(function), 0, is_test))
+        return function and function.in_c(_table(*self._sizes(function), 0, is_test, self.real))
 
     def _sizes(self, function: Nodal) -> tuple[int, int]:
         if len(function.cell_nodes) != self.count:
@@ -155,22 +176,29 @@ class _Nodal(Structure):
 
 
 @cache
-def _table(node_count: int, quadrature_degree: int, derivative: int, is_test: bool) -> Floats:
+def _table(
+    node_count: int, quadrature_degree: int, derivative: int, is_test: bool, real: type
+) -> Floats:
     """A basis or its gradient at a rule's points, with a row for each result of the kernel."""
     degree, points = reference.degree_of(node_count), reference.quadrature(quadrature_degree)[0]
     table = reference.basis(degree, points)
     if derivative:
         table = reference.basis_gradients(degree, points).swapaxes(0, 1).reshape(-1, node_count)
     table = table.T if is_test else table
-    return np.ascontiguousarray(np.vstack([table, np.zeros((SPARE_ROWS, table.shape[1]))]))
+    return np.ascontiguousarray(np.vstack([table, np.zeros((SPARE_ROWS, table.shape[1]))]), real)
 
 
-def _in_lanes(by_element: Floats) -> Floats:
+def _reals(array: np.ndarray) -> Any:
+    return singles(array) if array.dtype == np.float32 else doubles(array)
+
+
+def _in_lanes(by_element: Floats, real: type) -> Floats:
     """(element, ...) as (block, ..., lane), filled up with zeros."""
-    blocks, shape = -(-len(by_element) // LANES), by_element.shape[1:]
-    filled = np.zeros((blocks * LANES, *shape))
+    lanes = 8 * LANES // np.dtype(real).itemsize
+    blocks, shape = -(-len(by_element) // lanes), by_element.shape[1:]
+    filled = np.zeros((blocks * lanes, *shape))
     filled[: len(by_element)] = by_element
-    return np.ascontiguousarray(np.moveaxis(filled.reshape(blocks, LANES, *shape), 1, -1))
+    return np.ascontiguousarray(np.moveaxis(filled.reshape(blocks, lanes, *shape), 1, -1))
 
 
 def _isotropic_moduli(stiffness: Floats) -> Floats | None:

@@ -15,9 +15,12 @@ import numpy as np
 from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.cache import FLAGS, compiled_into, shared_cache
 
-SOURCES = ("integrals.c", "assembly.c", "sweeps.c")
+SOURCES = ("integrals.c", "assembly.c", "sweeps.c")  # the first in single precision too
 HEADER = "elements.h"
-LIBRARY = "kernels.so"
+
+
+class _Pointer(ctypes.c_void_p):
+    kept_alive: np.ndarray
 
 
 class Array:
@@ -26,12 +29,14 @@ class Array:
     def __init__(self, dtype: type) -> None:
         self.dtype = np.dtype(dtype)
 
-    def __call__(self, array: np.ndarray | None) -> ctypes.c_void_p:
+    def __call__(self, array: np.ndarray | None) -> ctypes.c_void_p | None:
         if array is None:
-            return ctypes.c_void_p()
+            return None
         if array.dtype != self.dtype or not array.flags.c_contiguous:
             raise TypeError(f"a kernel needs a contiguous array of {self.dtype}")
-        return array.ctypes.data_as(ctypes.c_void_p)  # which keeps the array alive
+        pointer = _Pointer(array.ctypes.data)
+        pointer.kept_alive = array
+        return pointer
 
 
 doubles, singles, longs, ints = map(Array, (np.float64, np.float32, np.int64, np.int32))
@@ -51,8 +56,8 @@ def members(**types: type) -> list[tuple[str, Any]]:
     return [(name, in_c[kind]) for name, kind in types.items()]
 
 
-def call(name: str, *arguments: Any) -> None:
-    getattr(_library(), name)(*map(_in_c, arguments))
+def call(name: str, *arguments: Any, is_single: bool = False) -> None:
+    getattr(_library(is_single), name)(*map(_in_c, arguments))
 
 
 def _in_c(argument: Any) -> Any:
@@ -64,20 +69,22 @@ def _in_c(argument: Any) -> Any:
 
 
 @cache
-def _library() -> ctypes.CDLL:
+def _library(is_single: bool) -> ctypes.CDLL:
     here = Path(__file__).parent
     code = b"".join((here / name).read_bytes() for name in (HEADER, *SOURCES))
 
     def compile_in(folder: Path) -> None:
         compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-        options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", "-o", folder / LIBRARY]
-        command = [*compiler, *options, *(here / name for name in SOURCES)]
+        options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", *["-DSINGLE"] * is_single]
+        sources = [here / name for name in (SOURCES[:1] if is_single else SOURCES)]
+        command = [*compiler, *options, "-o", folder / "kernels.so", *sources]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise OSError(done.stderr.strip() or f"{compiler[0]} failed")
 
     try:
-        return ctypes.CDLL(compiled_into(compile_in, hashlib.sha256(code).hexdigest()) / LIBRARY)
+        signature = hashlib.sha256(code + bytes([is_single])).hexdigest()
+        return ctypes.CDLL(compiled_into(compile_in, signature) / "kernels.so")
     except OSError as error:
         raise SolveError(
             f"could not compile the solver's kernels into {shared_cache()}: {error}; "

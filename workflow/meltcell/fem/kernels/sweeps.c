@@ -116,12 +116,14 @@ INLINE void carry(long width, long rows, const long *elements, const long *place
     EACH(row, rows) {
         const int *nodes = coarse->cell_nodes + elements[row] * coarse->nodes;
         const double *weights = coarse->table + places[row] * coarse->nodes;
-        double *restrict own = fine + row * width;
+        double own[WIDEST];
+        EACH(a, width) own[a] = fine[row * width + a];
         EACH(n, coarse->nodes) {
             double *restrict other = coarse->values + nodes[n] * width;
             if (is_transposed) EACH(a, width) other[a] += weights[n] * own[a];
             else EACH(a, width) own[a] += weights[n] * other[a];
         }
+        if (!is_transposed) EACH(a, width) fine[row * width + a] = own[a];
     }
 }
 

@@ -47,7 +47,8 @@ class System(Protocol):
     emphasis: Floats  # at least 1: how far a row's residual may understate its error
     primal_size: int
 
-    def multiply(self, vector: Floats) -> Floats: ...
+    def multiply(self, vector: Floats, is_correction: bool = False) -> Floats:
+        """A small correction to a good solution may be multiplied with fewer digits."""
 
     def precondition(self, residual: Floats) -> Floats: ...
 
@@ -60,23 +61,41 @@ class Outcome:
     iterations: int
 
 
+class _Start:
+    """GMRES solves for the change of a first guess, whose own residual has every digit."""
+
+    def __init__(self, system: System, load: Floats, unknowns: Floats) -> None:
+        self.system, self.load, self.unknowns = system, load, unknowns
+        self.is_warm = bool(system.comm.allreduce(int(unknowns.any())))
+        self.residual = load - system.multiply(unknowns) if self.is_warm else load
+        self.rows = system.emphasis * system.scale
+
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """The scaled operator, as PETSc calls it."""
+        product = self.system.multiply(self.system.scale * x.array_r, self.is_warm)
+        np.multiply(self.rows, product, out=y.array_w)
+
+    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        np.divide(self.system.precondition(x.array_r / self.rows), self.system.scale, out=y.array_w)
+
+
 class _Iterate:
     """`claimed` is the Krylov method's own residual norm. The true one costs a product."""
 
-    def __init__(self, system: System, load: Floats, unknowns: Floats, claimed: float) -> None:
-        self.system, self.load, self.unknowns, self.claimed = system, load, unknowns, claimed
+    def __init__(self, start: _Start, change: Floats | None, claimed: float) -> None:
+        self.start, self.system, self.load, self.claimed = start, start.system, start.load, claimed
+        self.unknowns = start.unknowns if change is None else start.unknowns + change
 
     @cached_property
     def residual(self) -> Floats:
-        return self.load - self.system.multiply(self.unknowns) if self.is_warm else self.load
-
-    @cached_property
-    def is_warm(self) -> bool:
-        return self.dot(self.unknowns, self.unknowns) > 0
+        start = self.start
+        if self.unknowns is start.unknowns:
+            return start.residual
+        return start.residual - self.system.multiply(self.unknowns - start.unknowns, start.is_warm)
 
     @cached_property
     def norm(self) -> float:
-        return self.length(self.system.emphasis * self.system.scale * self.residual)
+        return self.length(self.start.rows * self.residual)
 
     @cached_property
     def work(self) -> float:
@@ -92,11 +111,11 @@ class _Iterate:
 class _Watch:
     """Follows the iterates, and says when the last is good enough."""
 
-    def __init__(self, start: _Iterate, accuracy: float, size_of: SizeOf) -> None:
-        self.seen, self.accuracy, self.size_of = [start], accuracy, size_of
+    def __init__(self, guess: _Iterate, accuracy: float, size_of: SizeOf) -> None:
+        self.seen, self.accuracy, self.size_of = [guess], accuracy, size_of
         self._warm_goal = 0.0
-        if start.is_warm:
-            self._warm_goal = start.length(start.system.scale * start.residual) / WARM_FALL
+        if guess.start.is_warm:
+            self._warm_goal = guess.length(guess.system.scale * guess.residual) / WARM_FALL
 
     def add(self, iterate: _Iterate) -> None:
         while len(self.seen) > 1 and self.seen[1].claimed >= 1.01 * WINDOW * iterate.claimed:
@@ -142,19 +161,19 @@ def solve(
     Without `own_rule`, or if the user sets `ksp_rtol`, PETSc decides when to stop.
     """
     sizes = ((len(load), system.comm.allreduce(len(load))),) * 2
-    operator = PETSc.Mat().createPython(sizes, _Scaled(system), system.comm)
+    first = _Start(system, load, start)
+    operator = PETSc.Mat().createPython(sizes, first, system.comm)
     operator.setUp()
-    unknowns, right_side = operator.createVecs()
-    right_side.array[:] = system.emphasis * system.scale * load
-    unknowns.array[:] = start / system.scale
-    watch = _Watch(_Iterate(system, load, start, np.inf), accuracy, size_of)
+    change, right_side = operator.createVecs()
+    right_side.array[:] = first.rows * first.residual
+    watch = _Watch(_Iterate(first, None, np.inf), accuracy, size_of)
 
     def follow(ksp: PETSc.KSP, iteration: int, norm: float) -> bool:
         """Whether the iterate is worth a look: while GMRES stalls, each is like the last."""
         if iteration == 0:
             watch.seen[0].claimed = norm
         elif norm < 0.8 * watch.seen[-1].claimed:
-            watch.add(_Iterate(system, load, system.scale * ksp.buildSolution().array_r, norm))
+            watch.add(_Iterate(first, system.scale * ksp.buildSolution().array_r, norm))
         return watch.seen[-1].claimed == norm
 
     def converged(ksp: PETSc.KSP, iteration: int, norm: float) -> int:
@@ -169,18 +188,17 @@ def solve(
     ksp.setType("fgmres")
     ksp.setGMRESRestart(RESTART)
     ksp.setTolerances(max_it=MOST_ITERATIONS)
-    ksp.setInitialGuessNonzero(True)
     # The pc_ options belong to the AMG inside; this preconditioner must not claim them.
     ksp.getPC().setOptionsPrefix("blocks_")
     ksp.getPC().setType("python")
-    ksp.getPC().setPythonContext(_Scaled(system))
+    ksp.getPC().setPythonContext(first)
     ksp.setFromOptions()
     own_test = own_rule and "ksp_rtol" not in PETSc.Options()
     if own_test:
         ksp.setConvergenceTest(converged)
     else:
         ksp.setMonitor(follow)
-    ksp.solve(right_side, unknowns)
+    ksp.solve(right_side, change)
     reason, iterations = ksp.getConvergedReason(), ksp.getIterationNumber()
     last_norm = ksp.getResidualNorm()
     ksp.destroy()
@@ -188,18 +206,5 @@ def solve(
     if reason <= 0:
         raise SolveError(f"in {iterations} iterations (PETSc reason {reason})")
     if not own_test:
-        watch.add(_Iterate(system, load, system.scale * unknowns.array_r, last_norm))
+        watch.add(_Iterate(first, system.scale * change.array_r, last_norm))
     return Outcome(watch.seen[-1].unknowns, watch.seen[-1].work, watch.error(), iterations)
-
-
-class _Scaled:
-    """The operator and its preconditioner, as PETSc calls them."""
-
-    def __init__(self, system: System) -> None:
-        self.system, self.rows = system, system.emphasis * system.scale
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self.rows * self.system.multiply(self.system.scale * x.array_r)
-
-    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self.system.precondition(x.array_r / self.rows) / self.system.scale

@@ -8,7 +8,7 @@ from meltcell.fem.kernels.integrator import Form, Integrator, Nodal
 from meltcell.fem.kernels.triangle import Entries, Triangle
 from meltcell.fem.linear.multigrid import Level
 from meltcell.fem.linear.schur import Darcy, MassInverse, SlowModes, sum_by_piece, uniform_pressure
-from meltcell.fem.linear.system import SLENDER, FieldSystem
+from meltcell.fem.linear.system import FieldSystem
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Flags, Floats
 
@@ -26,7 +26,7 @@ class MixedSystem(FieldSystem):
         super().__init__(level, is_plain)
         self.pressure = self.domain.space(self.degree - 1)
         self.single_spaces.append(self.pressure)
-        self.mass = MassInverse(self.operator, self.pressure)
+        self.mass = MassInverse(level, self.pressure)
         self._darcy, self._stiffnesses = darcy, stiffnesses
         self._slow_modes: SlowModes | None = None
 
@@ -46,7 +46,9 @@ class MixedSystem(FieldSystem):
         field, pressure = self.spaces
         given = pressure.nodal(np.tile(uniform, pressure.owned))
         moved = field.nodal(self.level.correction(np.zeros(field.size), given))
-        (response,) = self.operator.reactions(self._form, moved, given, [None, pressure], -1.0)
+        (response,) = self.operator.reactions(
+            self.operator.form(len(uniform)), moved, given, [None, pressure], -1.0
+        )
         return sum_by_piece(pressure, response.reshape(-1, len(uniform)) @ uniform)
 
     def _conditions_on(self, orbit: Orbit) -> list[Conditions]:
@@ -68,7 +70,7 @@ class MixedSystem(FieldSystem):
 
     def _slender_nodes(self) -> list[Flags]:
         """The slender elements' pressures and, lest one go unresisted, all that they push."""
-        pressures = self.pressure.gathered((self.domain.slenderness > SLENDER).astype(float))
+        pressures = self.pressure.gathered(self.domain.is_slender.astype(float))
         pushed = self.pressure.by_element(pressures).sum(axis=(1, 2))
         return [self.level.single.scalar.gathered(pushed) > 0, pressures > 0]
 

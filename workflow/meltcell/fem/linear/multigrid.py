@@ -67,12 +67,12 @@ class Level(ABC):
 
     def __init__(self, operator: Operator, degree: int) -> None:
         self.operator, self.equations = operator, operator.equations
-        self._stiffness = operator
+        self.quick = self._stiffness = operator
         self.single = operator.domain.space(degree, self.equations.components)
 
     def constrain(self, orbit: Orbit) -> None:
         self.conditions = Conditions.on_field(self.single, orbit, self.equations.is_fixed_on_walls)
-        self.space, self._form = self.conditions.space, self.operator.form(len(orbit))
+        self.space, self._fields = self.conditions.space, len(orbit)
 
     @abstractmethod
     def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
@@ -81,8 +81,10 @@ class Level(ABC):
     def _left_by(self, residual: Floats, field: Nodal | None, pressure: Nodal | None) -> Floats:
         if field is None and pressure is None:
             return residual.copy()
-        operator = self.operator if pressure else self._stiffness
-        (left,) = operator.reactions(self._form, field, pressure, [self.space], sign=-1.0)
+        operator = self.quick if pressure else self._stiffness
+        (left,) = operator.reactions(
+            operator.form(self._fields), field, pressure, [self.space], sign=-1.0
+        )
         left += residual
         return left
 
@@ -129,10 +131,12 @@ class PolynomialLevel(Level):
     def __init__(self, operator: Operator, degree: int, coarse: Level) -> None:
         super().__init__(operator, degree)
         self.coarse = coarse
-        self._stiffness = Operator(operator.domain, self.equations, degree, extra=0)
-        self._smoother = Smoother(
-            self.single, self._stiffness.triangle(self.single, is_rounded=True)
-        )
+        lighter = Operator(operator.domain, self.equations, degree, extra=0)
+        self._smoother = Smoother(self.single, lighter.triangle(self.single, is_rounded=True))
+        self.quick = operator.quick()
+        # Above degree 2 the stiffness always comes with the pressure, if there is one.
+        if degree == 2 or not self.equations.has_pressure:
+            self._stiffness = lighter.quick()
         self.diagonal = self._smoother.diagonal
 
     def constrain(self, orbit: Orbit) -> None:
@@ -150,7 +154,9 @@ class PolynomialLevel(Level):
         restricted = space.zeros()
         self.space.add_restricted(residual, space, restricted)
         if pressure:
-            self.operator.integrator.apply(self._form, (None, pressure), (restricted, None), -1.0)
+            self.quick.integrator.apply(
+                self.quick.form(self._fields), (None, pressure), (restricted, None), -1.0
+            )
         return space.nodal(self.coarse.correction(space.to_owners(restricted.values)))
 
 

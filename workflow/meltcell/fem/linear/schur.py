@@ -16,7 +16,7 @@ from meltcell.fem.discrete.matrices import Block, constrained_matrix
 from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.kernels.integrator import Coefficients, Form
-from meltcell.fem.linear.multigrid import algebraic_multigrid, inverted
+from meltcell.fem.linear.multigrid import Level, algebraic_multigrid, inverted
 from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
 from meltcell.fem.symmetry import REFLECTIONS, Orbit
 from meltcell.meshing import reference
@@ -31,8 +31,9 @@ _LAPLACIAN = np.eye(3).reshape(1, 3, 1, 3)
 class MassInverse:
     """Two symmetric sweeps. The mass has the field's quadrature, as the divergence has."""
 
-    def __init__(self, operator: Operator, pressure: Space) -> None:
-        self.operator, self.modulus = operator, operator.equations.pressure_modulus
+    def __init__(self, level: Level, pressure: Space) -> None:
+        operator, self._quick = level.operator, level.quick
+        self.modulus = operator.equations.pressure_modulus
         self.coefficients = Coefficients(None, np.ones(operator.integrator.count), compliance=1.0)
         rounded = operator.triangle(pressure, self.coefficients, is_rounded=True)
         self._smoother = Smoother(pressure, rounded)
@@ -40,11 +41,13 @@ class MassInverse:
 
     def constrain(self, conditions: Conditions) -> None:
         self._conditions = conditions
-        self._form = Form(self.coefficients, conditions.space.components)
+        self._form = Form(
+            self.coefficients, conditions.space.components, real=self._quick.integrator.real
+        )
 
     def correction(self, residual: Floats) -> Floats:
         space, found = self._conditions.space, self._smoother.symmetric(residual, self._conditions)
-        (taken,) = self.operator.reactions(self._form, None, space.nodal(found), [None, space])
+        (taken,) = self._quick.reactions(self._form, None, space.nodal(found), [None, space])
         return self.modulus * (found + self._smoother.symmetric(residual + taken, self._conditions))
 
 

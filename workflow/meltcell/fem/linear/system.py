@@ -17,8 +17,6 @@ from meltcell.fem.linear.patch import SHIFT, ExactPatch
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Flags, Floats
 
-# Elements this many times longer than the body is thick are solved exactly.
-SLENDER = 8.0
 # Over so many thicknesses a slow mode still shows in the residual at its full size.
 HIDING_LENGTH = 3.0
 
@@ -80,12 +78,13 @@ class FieldSystem:
         state = list(map(Function, self.spaces, self._parts(self._imposed(found.unknowns))))
         return Solved(state, abs(imposed_energy - found.work), found.error, found.iterations)
 
-    def multiply(self, vector: Floats) -> Floats:
+    def multiply(self, vector: Floats, is_correction: bool = False) -> Floats:
+        operator = self.level.quick if is_correction else self.operator
         given = [
             *(s.nodal(x) for s, x in zip(self.spaces, self._parts(vector), strict=False)),
             None,
         ]
-        found = self.operator.reactions(self._form, given[0], given[1], [*self.spaces])
+        found = operator.reactions(operator.form(self._fields), given[0], given[1], [*self.spaces])
         return self._imposed(np.concatenate(found))
 
     def precondition(self, residual: Floats) -> Floats:
@@ -103,7 +102,7 @@ class FieldSystem:
 
     def _constrain(self, orbit: Orbit) -> None:
         self.level.constrain(orbit)
-        self.conditions, self._form = self._conditions_on(orbit), self.operator.form(len(orbit))
+        self.conditions, self._fields = self._conditions_on(orbit), len(orbit)
         self.spaces = [each.space for each in self.conditions]
         self.primal_size = self.spaces[0].size
         self.emphasis = self._averaged(np.maximum(self.domain.slenderness / HIDING_LENGTH, 1))
@@ -115,7 +114,7 @@ class FieldSystem:
         self.scale = unit * self._averaged(weights[self.domain.tags] / weights.min()) ** 0.5
 
         self.destroy()
-        if not self.is_plain and self.domain.total((self.domain.slenderness > SLENDER).sum()):
+        if not self.is_plain and self.domain.has_slender_elements:
             nodes = self._slender_nodes()
             free = np.concatenate([each.has_freedom() for each in self.conditions])
             chosen = self._for_each_unknown(nodes) & free
@@ -151,7 +150,7 @@ class FieldSystem:
         return [self.level.diagonal]
 
     def _slender_nodes(self) -> list[Flags]:
-        slender = (self.domain.slenderness > SLENDER).astype(float)
+        slender = self.domain.is_slender.astype(float)
         return [self.level.single.scalar.gathered(slender) > 0]
 
     def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:
