@@ -16,12 +16,13 @@ rule report:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: lambda wildcards: 1 if on_cluster() else 4
     params:
         campaign=str(CAMPAIGN.snapshot),
         key=CAMPAIGN.keys["report"],
     shell:
-        'meltcell_job; "$python" "$scripts/report.py" {params.campaign:q} {params.key} '
-        "{output.stamp:q} >{log:q} 2>&1"
+        'meltcell_job; MELTCELL_REPORT_CORES={threads} "$python" "$scripts/report.py" '
+        "{params.campaign:q} {params.key} {output.stamp:q} >{log:q} 2>&1"
 
 
 rule paraview:

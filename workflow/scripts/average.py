@@ -1,5 +1,9 @@
 """average.py FIELDS_FILE AVERAGES_FILE ORIGIN_JSON"""
 
+from meltcell.support.warm import hand_over
+
+hand_over()
+
 import json
 import sys
 from dataclasses import replace

@@ -1,5 +1,9 @@
 """fit.py CAMPAIGN_FILE KEY [STAMP]"""
 
+from meltcell.support.warm import hand_over
+
+hand_over()
+
 import sys
 
 from meltcell.campaign.jobs.campaign import Campaign

@@ -1,5 +1,9 @@
 """mesh.py CELL_JSON MESH_FILE"""
 
+from meltcell.support.warm import hand_over
+
+hand_over()
+
 import json
 import os
 import sys

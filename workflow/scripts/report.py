@@ -1,5 +1,10 @@
 """report.py CAMPAIGN_FILE KEY [STAMP]"""
 
+from meltcell.support.warm import hand_over
+
+hand_over()
+
+import os
 import sys
 
 import pandas as pd
@@ -13,7 +18,7 @@ from meltcell.support.job import atomic, explain_errors, stamping
 
 explain_errors(ResultsError)
 campaign = Campaign.load(*sys.argv[1:3])
-results = campaign.results
+results, cores = campaign.results, int(os.environ.get("MELTCELL_REPORT_CORES", 1))
 with (
     stamping(*sys.argv[3:]),
     atomic(results / "report.html") as page,
@@ -21,4 +26,4 @@ with (
 ):
     figures.mkdir()
     dataset, fits = open_results(results / "cells.nc"), pd.read_csv(results / "fits.csv")
-    write_report(dataset, fits, page, figures, meshes_to_picture(campaign))
+    write_report(dataset, fits, page, figures, meshes_to_picture(campaign), cores)

@@ -1,5 +1,9 @@
 """mpiexec -n RANKS solve.py RANKS SETTINGS_JSON MESH_FILE FIELDS_FILE"""
 
+from meltcell.support.warm import hand_over
+
+hand_over()
+
 import json
 import sys
 from functools import partial

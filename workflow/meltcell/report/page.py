@@ -11,12 +11,12 @@ import jinja2
 import matplotlib.style
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from meltcell.dataset.files import failures_of
 from meltcell.dataset.regressions import explain_left_out
 from meltcell.dataset.summary import doubts, headline, kept, shortfalls
 from meltcell.report import listings
+from meltcell.report.drawing import Drawing, draw_all
 from meltcell.report.figures import (
     compaction,
     diagnostics,
@@ -26,7 +26,7 @@ from meltcell.report.figures import (
     sweeps,
     viscosity,
 )
-from meltcell.report.figures.chart import STYLE, save
+from meltcell.report.figures.chart import STYLE
 from meltcell.report.figures.study import Study, evenly
 from meltcell.report.findings import findings
 
@@ -46,6 +46,7 @@ def write_report(
     html_path: str | PathLike[str],
     figures_dir: str | PathLike[str],
     meshes: Mapping[str, str | PathLike[str]],
+    cores: int = 1,
 ) -> None:
     """`meshes` maps a cell's name to a mesh of either phase, from which to picture its shape."""
     study, directory = Study(dataset, fits_table), Path(figures_dir)
@@ -53,10 +54,11 @@ def write_report(
     sections: dict[str, list[dict[str, object]]] = {}
     # From the defaults, so that a user's matplotlibrc cannot ask for LaTeX or upset the layout.
     with matplotlib.style.context(["default", STYLE]):
-        for number, (section, name, caption, figure) in enumerate(_figures(study, meshes), 1):
-            png = base64.b64encode(save(figure, directory, name).read_bytes()).decode()
-            entry = {"number": number, "name": name, "caption": caption, "png": png}
-            sections.setdefault(section, []).append(entry)
+        drawn = draw_all(_drawings(study, meshes), directory, cores)
+    for number, (section, name, caption, _) in enumerate(drawn, 1):
+        png = base64.b64encode((directory / f"{name}.png").read_bytes()).decode()
+        entry = {"number": number, "name": name, "caption": caption, "png": png}
+        sections.setdefault(section, []).append(entry)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -88,18 +90,15 @@ def write_report(
     Path(html_path).write_text(page, encoding="utf-8")
 
 
-def _figures(
-    study: Study, meshes: Mapping[str, str | PathLike[str]]
-) -> Iterator[tuple[str, str, str, Figure]]:
-    if gallery := shapes.gallery(study, meshes):
-        yield "Shapes", "shapes", shapes.CAPTION, gallery
+def _drawings(study: Study, meshes: Mapping[str, str | PathLike[str]]) -> Iterator[Drawing]:
+    yield Drawing("Shapes", "shapes", shapes.CAPTION, lambda: shapes.gallery(study, meshes))
     for name in dict.fromkeys(physics.name for physics in study.physics):
         for physics in evenly(
             [each for each in study.physics if each.name == name], MOST_MATERIALS
         ):
             own = PAPERS_CHARTS.get(name)
             for chart in own(study) if own else properties.charts(study, physics):
-                yield physics.title, chart.name, chart.caption, chart.finish()
+                yield Drawing(physics.title, chart.name, chart.caption, chart.finish)
     for section, charts in LAST_SECTIONS.items():
         for chart in charts(study):
-            yield section, chart.name, chart.caption, chart.finish()
+            yield Drawing(section, chart.name, chart.caption, chart.finish)

@@ -6,6 +6,7 @@ the executor is known. So this wraps the workflow's `execute`, which serves a mo
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -23,14 +24,17 @@ from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_m
 from meltcell.campaign.jobs.plan import upgrade_notice
 from meltcell.campaign.jobs.shell import shell_prefix
 from meltcell.running import slurm
-from meltcell.running.jobs import is_of
+from meltcell.running.jobs import is_of, script_of
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
+from meltcell.running.warming import warm_servers
 
 if TYPE_CHECKING:
     from meltcell.running.screen import Screen
 
 # Tells a job on a cluster that the run which submitted it packs tasks together.
 PACKED_VARIABLE = "MELTCELL_PACKED"
+# Set to 1, it makes every job load its own libraries.
+COLD_VARIABLE = "MELTCELL_COLD"
 
 
 @dataclass
@@ -103,6 +107,9 @@ class _Run:
         submit_groups_of(campaign)
         conda = any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
         ours = shell_prefix(campaign, conda, submits or workflow.remote_exec, bool(self.module))
+        # A server knows nothing of a job's own environment, container or user's prefix.
+        deploys = workflow.deployment_settings.deployment_method or shell._get_process_prefix()
+        self.may_warm = not (submits or workflow.remote_exec or deploys)
         prefix = f"{shell._get_process_prefix()}\n{ours}"
         shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
 
@@ -144,6 +151,9 @@ class _Run:
             driver.inspect_bodies(campaign)
             driver.claim(campaign)
         os.environ[self.variable], self.has_started = str(campaign.snapshot.absolute()), True
+        if self.may_warm and os.environ.get(COLD_VARIABLE, "0") == "0":
+            stages = Counter(script_of(job) for job in jobs)
+            self.while_running.enter_context(warm_servers(campaign, stages))
         if self.uses_slurm:
             slurm.warn_of_time_limit(campaign, {dag.get_job_group(job) or job for job in jobs})
             logger.addHandler(slurm.Verdicts(campaign, jobs))

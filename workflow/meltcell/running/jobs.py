@@ -1,5 +1,6 @@
 """Snakemake's jobs in a campaign's terms."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,3 +20,9 @@ def stage_of(job: Any, campaign: Campaign) -> tuple[Task, str] | None:
 
 def is_of(job: Any, campaign: Campaign) -> bool:
     return any(campaign.results in Path(str(log)).parents for log in job.log)
+
+
+def script_of(job: Any) -> str:
+    """The name of the script that a job runs, whatever a module has named its rule."""
+    found = re.search(r"\$scripts/(\w+)\.py", job.rule.shellcmd or "")
+    return found[1] if found else ""

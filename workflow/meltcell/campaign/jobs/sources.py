@@ -32,7 +32,11 @@ def script_digest(script: str) -> str:
 
 @cache
 def family_digest(family: str) -> str:
-    return _digest(_files_of(f"meltcell.geometry.{FAMILIES[family].rpartition('.')[0]}")[0])
+    return _digest(family_file(family))
+
+
+def family_file(family: str) -> Path:
+    return _files_of(f"meltcell.geometry.{FAMILIES[family].rpartition('.')[0]}")[0]
 
 
 @cache

@@ -12,7 +12,7 @@ CHANNEL_LENGTH = 6 * math.sqrt(2)
 class Equilibrium(Geometry):
     family = "equilibrium"
     parameters = (
-        Parameter("porosity", "porosity", low=0.002, high=0.1),
+        Parameter("porosity", "porosity", low=0.001, high=0.1),
         Parameter("dihedral_angle", "dihedral angle", low=20.0, high=120.0, units="degree"),
     )
     outputs: ClassVar[Mapping[str, tuple[str, str]]] = {

@@ -29,14 +29,20 @@ Degrees = tuple[int, int]  # along the channel (u) and across it (v)
 
 def polynomials(degree: int, at: Floats, derivative: int = 0) -> Floats:
     """(point, polynomial): 1 - t, t, then integrated Legendre polynomials, zero at 0 and 1."""
+    series = _legendre_series(degree, derivative)
+    return legendre.legvander(2 * at - 1, len(series) - 1) @ series
+
+
+@cache
+def _legendre_series(degree: int, derivative: int) -> Floats:
     series = np.zeros((degree + 1, degree + 1))
     series[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
     for k in range(2, degree + 1):
         series[[k - 2, k], k] = np.array([1, -1]) / np.sqrt(8 * k - 4)
-    series = np.asarray(legendre.legder(series, derivative, scl=2), float)
-    return np.asarray(legendre.legval(2 * at - 1, series), float).T
+    return np.asarray(legendre.legder(series, derivative, scl=2), float)
 
 
+@cache
 def gauss(count: int) -> tuple[Floats, Floats]:
     points, weights = legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
@@ -66,7 +72,7 @@ class PatchModes:
     def points(self, amplitudes: Floats, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
         """(point, 3): the patch, or a derivative of it, at the pairs (u, v)."""
         along, across = polynomials(self.degrees[0], u, du), polynomials(self.degrees[1], v, dv)
-        return np.einsum("pi,ijc,pj->pc", along, self.series(amplitudes), across, optimize=True)
+        return (across[:, None] @ np.tensordot(along, self.series(amplitudes), 1))[:, 0]
 
     def series(self, amplitudes: Floats) -> Floats:
         """(polynomial in u, polynomial in v, 3)."""

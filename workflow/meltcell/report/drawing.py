@@ -1,0 +1,48 @@
+"""Draw the report's figures, on several cores if it has them."""
+
+import multiprocessing
+from collections.abc import Callable, Iterable
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from meltcell.report.figures.chart import save
+
+
+class Drawing(NamedTuple):
+    section: str
+    name: str
+    caption: str
+    figure: Callable[[], Figure | None]
+
+
+def draw_all(drawings: Iterable[Drawing], directory: Path, cores: int) -> list[Drawing]:
+    """Save each figure, and return those drawings that had one."""
+
+    def draw(drawing: Drawing) -> None:
+        if figure := drawing.figure():
+            save(figure, directory, drawing.name)
+
+    def finish_one() -> None:
+        process, drawing = running.pop(wait(list(running))[0])
+        process.join()
+        if process.exitcode:  # here it raises its error, if it has one
+            draw(drawing)
+
+    seen, running = [], dict[Any, tuple[Any, Drawing]]()
+    for drawing in drawings:
+        seen.append(drawing)
+        (directory / f"{drawing.name}.png").unlink(missing_ok=True)
+        if cores == 1 or len(seen) == 2:  # the first chart loads fonts that later forks inherit
+            draw(drawing)
+            continue
+        if len(running) == cores:
+            finish_one()
+        process = multiprocessing.get_context("fork").Process(target=draw, args=(drawing,))
+        process.start()
+        running[process.sentinel] = process, drawing
+    while running:
+        finish_one()
+    return [drawing for drawing in seen if (directory / f"{drawing.name}.png").exists()]
