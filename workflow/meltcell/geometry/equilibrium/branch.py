@@ -49,8 +49,16 @@ class State:
 
     def is_minimum(self) -> bool:
         """Whether every change within the space that keeps the porosity raises the energy."""
-        keeping = np.linalg.svd(self.expansion.porosity_gradient[None])[2][1:]
-        return bool(np.linalg.eigvalsh(keeping @ self.expansion.hessian @ keeping.T)[0] > 0)
+        hessian, gradient = self.expansion.hessian, self.expansion.porosity_gradient
+        unit = gradient / np.linalg.norm(gradient)
+        # The Hessian on those changes, and 1 on the direction across them.
+        pushed = hessian @ unit
+        pushed -= (unit @ pushed + 1) / 2 * unit
+        try:
+            np.linalg.cholesky(hessian - np.outer(pushed, unit) - np.outer(unit, pushed))
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
 
 def start(patchwork: Patchwork, angle: float) -> State:

@@ -13,6 +13,10 @@ import numpy as np
 from meltcell.geometry.equilibrium.modes import PatchModes, ShapeSpace, gauss, polynomials
 from meltcell.geometry.equilibrium.patchwork import COPIES, Floats, Kind
 
+# The integrand's arguments that go with a polynomial in u, and those that go with its derivative.
+_PARTS = slice(0, 6), slice(6, 9)
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2).reshape(3, 9)
+
 
 def tension(kind: Kind, angle: float) -> float:
     boundary = 2 * math.cos(math.radians(angle) / 2)
@@ -47,62 +51,81 @@ class Energy:
             # A triangle lists the modes of its doubled corner twice.
             np.add.at(gradients[0], numbers, part.energy_gradient)
             np.add.at(gradients[1], numbers, part.porosity_gradient)
-            np.add.at(hessian, np.ix_(numbers, numbers), part.hessian)
+            np.add.at(
+                hessian.ravel(), (size * numbers[:, None] + numbers).ravel(), part.hessian.ravel()
+            )
         return Expansion(energy, porosity, gradients[0], gradients[1], hessian)
 
 
 class _PatchIntegrals:
+    """The integrand depends on X, X_v and X_u, in that order. Sums run over v first, then over u.
+
+    A profile is a polynomial in v with a direction. Many modes share one, which makes that quick.
+    """
+
     def __init__(self, modes: PatchModes) -> None:
         self.modes = modes
         # Enough points to make the volume exact.
         (u, along_weights), (v, across_weights) = (gauss(3 * n // 2 + 1) for n in modes.degrees)
-        self._weights = COPIES * np.outer(along_weights, across_weights).ravel()
-        self._tables = [
-            (polynomials(modes.degrees[0], u, du), polynomials(modes.degrees[1], v, dv))
-            for du, dv in ((0, 0), (1, 0), (0, 1))
-        ]
-        # (point, mode): each mode's polynomial and its derivatives by u and by v.
-        self._f, self._fu, self._fv = (
-            (along[:, None, modes.in_u] * across[:, modes.in_v]).reshape(len(u) * len(v), -1)
-            for along, across in self._tables
+        self._weights = COPIES * np.outer(along_weights, across_weights)
+        self._along = np.array([polynomials(modes.degrees[0], u, du) for du in (0, 1)])
+        self._across = np.array([polynomials(modes.degrees[1], v, dv) for dv in (0, 1)])
+        profiles, self._profile = np.unique(
+            np.column_stack([modes.in_v, modes.directions]), axis=0, return_inverse=True
         )
-        self._crossed = np.cross(modes.directions[:, None], modes.directions)
+        values = self._across[:, :, None, profiles[:, 0].astype(int)] * profiles[:, 1:].T
+        # (v, component, profile): what moves X and X_v, and then what moves X_u.
+        self._motions = np.hstack(list(values)), values[0]
 
     def expand(self, amplitudes: Floats, angle: float, pressure: float) -> Expansion:
         modes, weights = self.modes, self._weights
-        series = modes.series(amplitudes)
-        x, xu, xv = (
-            (across @ np.tensordot(along, series, 1)).reshape(-1, 3)
-            for along, across in self._tables
-        )
-        area_vector = np.cross(xu, xv)
-        area = np.linalg.norm(area_vector, axis=1)
-        normal = area_vector / area[:, None]
-        tangent = xv / np.linalg.norm(xv, axis=1)[:, None]
+        series = np.tensordot(self._along, modes.series(amplitudes), 1)
+        x, xv, xu = (self._across[dv] @ series[du] for du, dv in ((0, 0), (0, 1), (1, 0)))
+        # (u, v, 3, 6): the derivatives of N by X_v and X_u.
+        turning = np.concatenate([_crossing(xu), -_crossing(xv)], axis=3)
+        area_vector = (turning[..., :3] @ xv[..., None])[..., 0]
+        area = np.linalg.norm(area_vector, axis=2)
+        normal = area_vector / area[..., None]
         # The patch's share of the porosity is the integral of arm . N, and d(arm) = spread dX.
         spread = -modes.signs.sum() / 3
         arm = spread * x + modes.signs @ np.array(modes.patch.grains) / 3
         pull = tension(modes.patch.kind, angle) * weights
 
-        def change_along(field: Floats) -> Floats:
-            """(point, mode): field . dN."""
-            by_u, by_v = np.cross(xv, field), np.cross(field, xu)
-            return self._fu * (by_u @ modes.directions.T) + self._fv * (by_v @ modes.directions.T)
-
-        sweep = self._f * (area_vector @ modes.directions.T)
-        tilts = [change_along(field) for field in (tangent, np.cross(normal, tangent))]
-        hessian = sum(tilt.T @ (tilt * (pull / area)[:, None]) for tilt in tilts)
-        load = pull[:, None] * normal - pressure * weights[:, None] * arm
-        for axis, unit in enumerate(np.eye(3)):
-            half = self._fu.T @ (self._fv * load[:, [axis]]) * self._crossed[:, :, axis]
-            if spread:
-                moved = self._f * np.outer(weights, modes.directions[:, axis])
-                half -= pressure * spread * moved.T @ change_along(unit)
-            hessian = hessian + half + half.T
+        growth, sweep = ((field[:, :, None] @ turning)[:, :, 0] for field in (normal, arm))
+        tilting = turning - normal[..., None] * growth[:, :, None]
+        load = _crossing(pull[..., None] * normal - pressure * weights[..., None] * arm)
+        second = np.zeros((*weights.shape, 9, 9))
+        second[..., :3, 3:] = -pressure * spread * weights[..., None, None] * turning
+        second[..., 3:6, 6:] = load
+        second += second.swapaxes(2, 3)
+        second[..., 3:, 3:] += tilting.swapaxes(2, 3) @ (tilting * (pull / area)[..., None, None])
         return Expansion(
-            energy=float(pull @ area),
-            porosity=float(weights @ (arm * area_vector).sum(axis=1)),
-            energy_gradient=pull @ change_along(normal),
-            porosity_gradient=weights @ (spread * sweep + change_along(arm)),
-            hessian=np.asarray(hessian),
+            energy=float((pull * area).sum()),
+            porosity=float((weights * (arm * area_vector).sum(axis=2)).sum()),
+            energy_gradient=self._gradient(pull, 0 * normal, growth),
+            porosity_gradient=self._gradient(weights, spread * area_vector, sweep),
+            hessian=self._hessian(second),
         )
+
+    def _gradient(self, weights: Floats, by_place: Floats, by_slopes: Floats) -> Floats:
+        first = weights[..., None] * np.concatenate([by_place, by_slopes], axis=2)
+        return sum(
+            along.T @ np.tensordot(first[:, :, part], motion, 2)
+            for along, part, motion in zip(self._along, _PARTS, self._motions, strict=True)
+        )[self.modes.in_u, self._profile]
+
+    def _hessian(self, second: Floats) -> Floats:
+        in_u, profile, count = self.modes.in_u, self._profile, len(second)
+        # (derivative in u, u, profile, mode)
+        half = np.zeros((2, count, self._motions[0].shape[2], len(in_u)))
+        for along, columns, motion in zip(self._along, _PARTS, self._motions, strict=True):
+            for total, rows, tested in zip(half, _PARTS, self._motions, strict=True):
+                moved = (second[:, :, rows, columns] @ motion).reshape(count, -1, motion.shape[2])
+                pairs = tested.reshape(-1, tested.shape[2]).T @ moved
+                total += pairs.take(profile, axis=2) * along[:, None, in_u]
+        return np.tensordot(self._along, half, ([0, 1], [0, 1]))[in_u, profile]
+
+
+def _crossing(vectors: Floats) -> Floats:
+    """The matrices that take the cross product with these vectors from the left."""
+    return (vectors @ _CROSS).reshape(*vectors.shape, 3)
