@@ -13,12 +13,13 @@ from meltcell.fem.adaptive.degrees import Effort, rising_degrees
 from meltcell.fem.settings import SolveSettings
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
+from meltcell.meshing.tiling import wedge_of
 from meltcell.physics import make_physics
 from meltcell.physics.core.solving import problems_on
 
 comm, effort = MPI.COMM_WORLD, Effort()
 settings = MeshSettings(mesh_size=float(sys.argv[1]))
-mesh = mesh_phase(cell("spheres", sphere_radius=0.2), "solid", settings)
+mesh = wedge_of(mesh_phase(cell("spheres", sphere_radius=0.2), "solid", settings))
 comm.barrier()
 started = time.perf_counter()
 # So tight a tolerance makes every degree iterate, even on the finest mesh.

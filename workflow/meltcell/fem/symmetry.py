@@ -51,7 +51,7 @@ class Orbit:
         """(mirror, value, value): what each mirror does to the values at a node on it."""
         if components == 1:
             return self.mirrors
-        return np.array([np.kron(*pair) for pair in zip(self.mirrors, REFLECTIONS, strict=True)])
+        return kronecker_products(self.mirrors, REFLECTIONS)
 
     def solution(self, field: Floats, pressure: Floats) -> Solution:
         """The problem's own, on all images, from values (element, node, load, component)."""
@@ -100,6 +100,11 @@ def orbit_of(problem: CellProblem, mesh: Mesh) -> Orbit:
     ]
     mirrors = basis.T @ np.array([*map(np.diag, parities.T), *swaps]) @ basis
     return Orbit(problem, loads, mirrors, len(TURNS) ** 0.5 * basis)
+
+
+def kronecker_products(outer: Floats, inner: Floats) -> Floats:
+    size = outer.shape[1] * inner.shape[1]
+    return (outer[:, :, None, :, None] * inner[:, None, :, None, :]).reshape(-1, size, size)
 
 
 def invariants(reflections: Floats) -> Floats:

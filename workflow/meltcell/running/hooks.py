@@ -108,7 +108,7 @@ class _Run:
         conda = any(each.name == "CONDA" for each in workflow.deployment_settings.deployment_method)
         ours = shell_prefix(campaign, conda, submits or workflow.remote_exec, bool(self.module))
         # A server knows nothing of a job's own environment, container or user's prefix.
-        deploys = workflow.deployment_settings.deployment_method or shell._get_process_prefix()
+        deploys = workflow.deployment_settings.deployment_method or shell._process_prefix
         self.may_warm = not (submits or workflow.remote_exec or deploys)
         prefix = f"{shell._get_process_prefix()}\n{ours}"
         shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))

@@ -1,13 +1,13 @@
 """What the walls and the mirror planes ask of the values at a node."""
 
+from functools import cache
+
 import numpy as np
 
 from meltcell.fem.discrete.space import INTERFACE, Space
 from meltcell.fem.kernels.library import Structure, call, doubles, ints, members
 from meltcell.fem.symmetry import FACES, Orbit, invariants
 from meltcell.support.arrays import Flags, Floats
-
-_BITS = 2 ** np.arange(INTERFACE + 1, dtype=np.int32)
 
 
 class Conditions(Structure):
@@ -17,10 +17,10 @@ class Conditions(Structure):
 
     def __init__(self, space: Space, reflections: Floats, is_fixed_on_walls: bool = False) -> None:
         """`reflections` (mirror, value, value) leave the values on their mirror as they are."""
-        self.space, kept = space, _invariants(reflections)
-        self.projectors = np.concatenate([kept, 0 * kept if is_fixed_on_walls else kept])
-        is_binding = [not np.allclose(each, self.projectors[0]) for each in self.projectors[_BITS]]
-        self.kinds = (space.on_boundary @ (_BITS * is_binding)).astype(np.int32)
+        self.projectors, bits = _projectors(
+            reflections.tobytes(), space.components, is_fixed_on_walls
+        )
+        self.space, self.kinds = space, space.on_boundary @ bits
         super().__init__(space.components, ints(self.kinds), doubles(self.projectors))
 
     @classmethod
@@ -48,11 +48,10 @@ class Conditions(Structure):
         return self.projectors.any(axis=2)[self.kinds].ravel()
 
 
-_known: dict[bytes, Floats] = {}
-
-
-def _invariants(reflections: Floats) -> Floats:
-    key = reflections.tobytes()
-    if key not in _known:
-        _known[key] = invariants(reflections)
-    return _known[key]
+@cache
+def _projectors(entries: bytes, size: int, is_fixed_on_walls: bool) -> tuple[Floats, np.ndarray]:
+    """One for each kind of node, and the bit of each part of the boundary that binds at all."""
+    kept = invariants(np.frombuffer(entries).reshape(-1, size, size))
+    projectors = np.concatenate([kept, 0 * kept if is_fixed_on_walls else kept])
+    bits = 2 ** np.arange(INTERFACE + 1, dtype=np.int32)
+    return projectors, bits * (np.abs(projectors[bits] - np.eye(size)) > 1e-9).any(axis=(1, 2))

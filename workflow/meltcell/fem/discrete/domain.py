@@ -8,6 +8,7 @@ import dolfinx
 import dolfinx.cpp
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
 
 from meltcell.fem.discrete.space import INTERFACE, Space, lagrange_element
 from meltcell.meshing import connectivity, layers, reference
@@ -24,11 +25,21 @@ class Domain:
 
     def __init__(self, mesh: Mesh, comm: MPI.Intracomm) -> None:
         self.mesh, self.comm = mesh, comm
-        topology = _distribute(mesh.cells, comm)
+        self.topology = topology = _distribute(mesh.cells, comm)
         self.elements = np.array(topology.original_cell_index)
         self.nodes, self.tags = mesh.nodes[self.elements], mesh.tags[self.elements]
 
-        # Geometry is given element by element, so a periodic topology needs no constraints.
+        boundary, mirrored = np.zeros((len(mesh), 4, INTERFACE + 1), bool), mesh.mirror_facets()
+        boundary[:, :, : mirrored.shape[2]] = mirrored
+        boundary[(*mesh.interface_facets(), INTERFACE)] = True
+        self.boundary = boundary[self.elements]
+        self._spaces: dict[tuple[int, int], Space] = {}
+        self._rules: dict[int, tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def dolfinx_mesh(self) -> dolfinx.mesh.Mesh:
+        """Geometry is given element by element, so a periodic topology needs no constraints."""
+        mesh, comm, topology = self.mesh, self.comm, self.topology
         count = self.nodes.shape[0] * self.nodes.shape[1]
         geometry = dolfinx.mesh.create_geometry(
             dolfinx.common.IndexMap(comm, count),
@@ -37,16 +48,10 @@ class Domain:
             self.nodes.reshape(-1, 3),
             np.arange(count, dtype=np.int64),
         )
-        self.dolfinx_mesh = dolfinx.mesh.Mesh(
+        return dolfinx.mesh.Mesh(
             dolfinx.cpp.mesh.Mesh_float64(comm, topology._cpp_object, geometry._cpp_object),
             ufl.Mesh(lagrange_element(mesh.order, (3,))),
         )
-        boundary, mirrored = np.zeros((len(mesh), 4, INTERFACE + 1), bool), mesh.mirror_facets()
-        boundary[:, :, : mirrored.shape[2]] = mirrored
-        boundary[(*mesh.interface_facets(), INTERFACE)] = True
-        self.boundary = boundary[self.elements]
-        self._spaces: dict[tuple[int, int], Space] = {}
-        self._rules: dict[int, tuple[Floats, Floats]] = {}
 
     def space(self, degree: int, components: int = 1) -> Space:
         if (degree, components) not in self._spaces:
@@ -82,10 +87,13 @@ class Domain:
     @cached_property
     def has_slender_elements(self) -> bool:
         """Whether any rank has one."""
-        return bool(self.comm.allreduce(self.is_slender.sum()))
+        return bool(self.total(self.is_slender.sum()))
 
-    def total(self, local: Floats) -> Floats:
-        return self.comm.allreduce(local)
+    def total(self, local: ArrayLike) -> Floats:
+        """The sum over the ranks."""
+        summed = np.array(local, float)
+        self.comm.Allreduce(MPI.IN_PLACE, summed)
+        return summed
 
 
 def _distribute(cells: Integers, comm: MPI.Intracomm) -> dolfinx.mesh.Topology:

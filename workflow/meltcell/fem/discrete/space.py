@@ -9,6 +9,7 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 
 import basix.ufl
 import dolfinx
+import dolfinx.cpp
 import numpy as np
 
 from meltcell.fem.kernels.integrator import Nodal
@@ -34,15 +35,22 @@ class Space:
     def __init__(self, domain: Domain, degree: int, components: int) -> None:
         self.domain, self.degree, self.components = domain, degree, components
         self.scalar: Space = self if components == 1 else domain.space(degree)
-        self.index_map = self.scalar.functions.dofmap.index_map
-        self.cell_nodes = self.scalar.functions.dofmap.list
+        self.index_map, self.cell_nodes = self.scalar.dofmap.index_map, self.scalar.dofmap.list
         self.owned = self.index_map.size_local
         self.held = self.owned + self.index_map.num_ghosts
         self.size = self.owned * components
         self.global_size = self.index_map.size_global * components
 
     @cached_property
+    def dofmap(self) -> dolfinx.fem.DofMap:
+        # `functionspace` spends longer in UFL than on a small mesh's numbering. The public
+        # `create_dofmaps` does not orient the nodes on shared edges and faces.
+        parts = self.domain.topology._cpp_object, _finite_element(self.degree)._cpp_object
+        return dolfinx.fem.DofMap(dolfinx.cpp.fem.create_dofmap(self.domain.comm, *parts))
+
+    @cached_property
     def functions(self) -> dolfinx.fem.FunctionSpace:
+        """The same space for forms that DOLFINx itself assembles."""
         shape = (self.components,) if self.components > 1 else None
         element = lagrange_element(self.degree, shape)
         return dolfinx.fem.functionspace(self.domain.dolfinx_mesh, element)
@@ -143,6 +151,12 @@ class Space:
 @cache
 def lagrange_element(degree: int, shape: tuple[int] | None) -> Any:
     return basix.ufl.element("Lagrange", reference.CELL, degree, reference.VARIANT, shape=shape)
+
+
+@cache
+def _finite_element(degree: int) -> dolfinx.fem.FiniteElement:
+    tetrahedron = dolfinx.mesh.CellType.tetrahedron
+    return dolfinx.fem.finiteelement(tetrahedron, lagrange_element(degree, None), np.float64)
 
 
 @cache

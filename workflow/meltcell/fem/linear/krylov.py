@@ -102,7 +102,7 @@ class _Iterate:
         return self.dot(self.unknowns, self.load + self.residual)
 
     def dot(self, first: Floats, second: Floats) -> float:
-        return float(self.system.comm.allreduce(first @ second))
+        return self.system.comm.allreduce(float(first @ second))
 
     def length(self, vector: Floats) -> float:
         return self.dot(vector, vector) ** 0.5

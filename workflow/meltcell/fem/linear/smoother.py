@@ -6,7 +6,7 @@ from meltcell.fem.discrete.conditions import Conditions
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.kernels.library import Structure, call, doubles, ints, longs, members, singles
 from meltcell.fem.kernels.triangle import Triangle
-from meltcell.fem.symmetry import REFLECTIONS
+from meltcell.fem.symmetry import REFLECTIONS, kronecker_products
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
@@ -57,5 +57,5 @@ def diagonal_blocks(space: Space, triangle: Triangle) -> Floats:
     entries = space.domain.space(space.degree, size**2)
     blocks = entries.to_owners(triangle.diagonal_blocks().ravel())
     if size > 1:
-        Conditions(entries, np.array([np.kron(each, each) for each in REFLECTIONS])).imposed(blocks)
+        Conditions(entries, kronecker_products(REFLECTIONS, REFLECTIONS)).imposed(blocks)
     return blocks.reshape(space.owned, size, size)
