@@ -1,7 +1,7 @@
 """The same octant problems in NGSolve: curved Taylor-Hood elements and a sparse direct solver.
 
-It gets what its users would give it: static condensation, one factorisation for dilation and
-normal strain, and its own geometric refinement toward the melt's re-entrant edges.
+It gets what its users would give it: static condensation, one matrix for the solid, one
+factorisation for dilation and normal strain, and its own geometric refinement toward the melt's re-entrant edges.
 """
 
 from typing import Any, NamedTuple
@@ -54,15 +54,14 @@ TUNINGS: list[tuple[Geometry, dict[Phase, list[Tuning]]]] = [
 
 def averages(geometry: Geometry, phase: Phase, tuning: Tuning) -> list[float]:
     mesh = _mesh(geometry, phase, tuning)
+    system = _Stokes(mesh, tuning.degree, phase)
     if phase == "melt":
-        system = _Stokes(mesh, tuning.degree, phase, ("wall", "wall|x|y", "wall|x|z"))
-        return [8 * system.work(system.v[0])]
-    normal = _Stokes(mesh, tuning.degree, phase, ("x", "y", "z"))
-    shear = _Stokes(mesh, tuning.degree, phase, ("y", "x", "x|y|z"))
+        return [8 * system.work(system.v[0], system.inverse("wall", "wall|x|y", "wall|x|z"))]
+    normal, shear = system.inverse("x", "y", "z"), system.inverse("y", "x", "x|y|z")
     return [
-        -8 * normal.work(-normal.q),
-        -8 * normal.work(-ng.Grad(normal.v)[0, 0]),
-        -8 * shear.work(-ng.Sym(ng.Grad(shear.v))[0, 1]),
+        -8 * system.work(-system.q, normal),
+        -8 * system.work(-ng.Grad(system.v)[0, 0], normal),
+        -8 * system.work(-ng.Sym(ng.Grad(system.v))[0, 1], shear),
     ]
 
 
@@ -94,9 +93,9 @@ def _mesh(geometry: Geometry, phase: Phase, tuning: Tuning) -> Any:
 
 
 class _Stokes:
-    def __init__(self, mesh: Any, degree: int, phase: Phase, fixed: tuple[str, str, str]) -> None:
-        conditions = {f"dirichlet{name}": faces for name, faces in zip("xyz", fixed, strict=True)}
-        self.space = ng.VectorH1(mesh, order=degree, **conditions) * ng.H1(mesh, order=degree - 1)
+    def __init__(self, mesh: Any, degree: int, phase: Phase) -> None:
+        self.degree = degree
+        self.space = ng.VectorH1(mesh, order=degree) * ng.H1(mesh, order=degree - 1)
         (u, p), (self.v, self.q) = self.space.TnT()
         if phase == "melt":
             viscous = ng.InnerProduct(ng.Grad(u), ng.Grad(self.v))
@@ -105,13 +104,20 @@ class _Stokes:
         # The last term lets a Cholesky factorisation without pivoting through the zero block.
         form = viscous - p * ng.div(self.v) - self.q * ng.div(u) - 1e-10 * p * self.q
         self.form = ng.BilinearForm(form * ng.dx, symmetric=True, condense=True).Assemble()
-        self.inverse = self.form.mat.Inverse(self.space.FreeDofs(True), inverse="sparsecholesky")
 
-    def work(self, integrand: Any) -> float:
+    def inverse(self, *fixed: str) -> Any:
+        """With each component of the velocity held at zero on those faces."""
+        mesh, degree = self.space.mesh, self.degree
+        conditions = {f"dirichlet{name}": faces for name, faces in zip("xyz", fixed, strict=True)}
+        held = ng.VectorH1(mesh, order=degree, **conditions) * ng.H1(mesh, order=degree - 1)
+        free = ng.BitArray(held.FreeDofs(True))
+        return self.form.mat.Inverse(free, inverse="sparsecholesky")
+
+    def work(self, integrand: Any, inverse: Any) -> float:
         """The load's work on its own solution, which is the average but for its sign."""
         load = ng.LinearForm(integrand * ng.dx).Assemble().vec
         condensed = (load + self.form.harmonic_extension_trans * load).Evaluate()
-        outer = (self.inverse * condensed).Evaluate()
+        outer = (inverse * condensed).Evaluate()
         return ng.InnerProduct(condensed, outer) + ng.InnerProduct(
             load, self.form.inner_solve * load
         )

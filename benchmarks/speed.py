@@ -1,179 +1,125 @@
 """Speed and memory against their targets, as ratios from one run on an otherwise idle machine.
 
-    python benchmarks/speed.py [paper] [ngsolve] [scaling] [ranks] [campaign]
+    python benchmarks/speed.py [equilibrium thin hard ngsolve campaign ranks scaling paper]
 
-Runs the parts named, or all. `ngsolve` needs `pip install ngsolve`. Error against time is drawn to
-results/speed.png.
+Runs the parts named, or all, and exits with 1 if a target is missed. The release is taken from
+git. `ngsolve` needs `pip install ngsolve`. Error against time is drawn to results/speed.png.
 """
 
-import json
 import math
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from harness import AVERAGES, ROOT, cell, compute, reference_rows
-
-from meltcell.geometry.family import Geometry, Phase
-
-REFERENCE = {(repr(geometry), name): row for geometry, name, *row in reference_rows()}
-BIN = Path(sys.executable).parent
-# Panel -> method -> (seconds, error)
-curves: dict[str, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+import rivals
+from harness import AVERAGES, ROOT, cell, compute
+from processes import BIN, measured, one_cell, release
 
 
-def relative_error(geometry: Geometry, name: str, value: float) -> float:
-    return abs(value / REFERENCE[repr(geometry), name][0] - 1)
+def beside_the_release(faster: float, smaller: float, **given: Any) -> bool:
+    """Whether a cell gains these factors, and gives the release's averages within their bars."""
+    old, new = one_cell(release(), **given), one_cell(ROOT, **given)
+    speed, memory = old.processor_seconds / new.processor_seconds, old.megabytes / new.megabytes
+    gap = max(
+        abs(old.printed[name] - new.printed[name])
+        / (old.printed[f"{name}_error"] + new.printed[f"{name}_error"] or 1)
+        for names in AVERAGES.values()
+        for name in names
+    )
+    print(
+        f"{' '.join(map(str, given.values()))}: {old.processor_seconds:.0f} s and "
+        f"{old.megabytes:.0f} MB, now {new.processor_seconds:.0f} s and {new.megabytes:.0f} MB: "
+        f"{speed:.1f} times faster (target {faster:g}) in 1/{memory:.1f} of the memory "
+        f"(target 1/{smaller:g}); the averages differ by {gap:.2f} of their bars",
+        flush=True,
+    )
+    return speed >= faster and memory >= smaller and gap <= 1 and new.printed["converged"]
 
 
-def title_of(geometry: Geometry, phase: Phase) -> str:
-    return " ".join([geometry.family, *map(str, geometry.values.values()), phase])
-
-
-def timed(geometry: Geometry, phase: Phase, *settings: Any, repeats: int = 1) -> dict[str, Any]:
-    runs = [compute(geometry, phase, *settings) for _ in range(repeats)]
-    return min(runs, key=lambda result: result["seconds"])
-
-
-def paper() -> None:
-    """The paper's method at its finest size, against ours at no larger error."""
-    cases: list[tuple[Geometry, Phase]] = [
-        (cell("grains", sphere_radius=0.3), "melt"),
-        (cell("grains", sphere_radius=0.45), "melt"),
-        (cell("spheres", sphere_radius=0.2), "solid"),
+def equilibrium() -> bool:
+    cells = [
+        {"family": "equilibrium", "porosity": porosity, "dihedral_angle": angle, "tolerance": 1e-3}
+        for porosity, angle in ((0.02, 30), (0.05, 40), (0.1, 80))
     ]
-    for geometry, phase in cases:
-        name, panel = AVERAGES[phase][0], curves["appendix: " + title_of(geometry, phase)]
-        runs = [
-            ("the paper's method", (1e-3, "paper", size), 1) for size in (0.125, 0.0625, 0.03125)
-        ]
-        runs += [("meltcell", (tolerance,), 3) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)]
-        for method, settings, repeats in runs:
-            result = timed(geometry, phase, *settings, repeats=repeats)
-            error = relative_error(geometry, name, result["values"][name])
-            panel[method].append((result["seconds"], error))
-        slow, allowed = panel["the paper's method"][-1]
-        quick, error = min(point for point in panel["meltcell"] if point[1] <= allowed)
+    return sum(not beside_the_release(5, 4, **each) for each in cells) == 0
+
+
+def thin() -> bool:
+    is_met = True
+    for angle in (20, 50):
+        run = one_cell(ROOT, family="equilibrium", porosity=0.001, dihedral_angle=angle)
         print(
-            f"paper: {title_of(geometry, phase)}: {slow:.1f} s at {allowed:.1e} against "
-            f"{quick:.2f} s at {error:.1e}: {slow / quick:.0f} times faster (target 20)"
+            f"equilibrium 0.001 {angle}: {'meets' if run.printed['converged'] else 'misses'} 1e-3 "
+            f"in {run.wall_seconds:.0f} s (target 600) and {run.megabytes:.0f} MB (target 8000)",
+            flush=True,
         )
+        is_met &= run.printed["converged"] and run.wall_seconds <= 600 and run.megabytes <= 8000
+    return is_met
 
 
-def ngsolve() -> None:
-    """NGSolve is told the answer and may stop on it; meltcell has to prove its own."""
-    from ngsolve_cells import TUNINGS, averages
+def hard() -> bool:
+    network = beside_the_release(2, 2, family="random", porosity=0.04, seed=1, tolerance=1e-2)
+    pack = {"family": "grains", "lattice": "fcc", "sphere_radius": 0.4, "tolerance": 1e-2}
+    return beside_the_release(2, 2, **pack) and network
 
-    ratios = []
-    for geometry, phases in TUNINGS:
-        ours = theirs = 0.0
-        for phase, tunings in phases.items():
-            names, panel = AVERAGES[phase], curves[title_of(geometry, phase)]
-            for tolerance in (1e-2, 1e-3, 1e-4):
-                result = compute(geometry, phase, tolerance)
-                error = max(relative_error(geometry, n, result["values"][n]) for n in names)
-                panel["meltcell"].append((result["seconds"], error))
-            for tuning in tunings:
-                started = time.process_time()
-                values = dict(zip(names, averages(geometry, phase, tuning), strict=True))
-                errors = {name: relative_error(geometry, name, values[name]) for name in names}
-                panel["NGSolve"].append((time.process_time() - started, max(errors.values())))
-            met = all(errors[n] <= 1e-4 + REFERENCE[repr(geometry), n][1] for n in names)
-            ours, theirs = ours + panel["meltcell"][-1][0], theirs + panel["NGSolve"][-1][0]
-            last = (
-                f"{method} {points[-1][0]:.1f} s at {points[-1][1]:.1e}"
-                for method, points in panel.items()
-            )
-            print(
-                f"ngsolve: {title_of(geometry, phase)}:",
-                ", ".join(last),
-                "" if met else "(short of 1e-4)",
-            )
-        ratios.append(theirs / ours)
-    each = ", ".join(f"{ratio:.1f}" for ratio in ratios)
-    print(f"ngsolve: {each}; {statistics.geometric_mean(ratios):.1f} times faster (target 2)")
+
+def campaign() -> bool:
+    seconds = []
+    for tree in (release(), ROOT):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [BIN / "snakemake", "--cores", "2", "--config", f"results={folder}"]
+            seconds.append(measured(command, tree).wall_seconds)
+    old, new = seconds
+    print(
+        f"campaign: {old:.0f} s on two cores, now {new:.0f} s: {old / new:.1f} times faster (target 2)"
+    )
+    return old / new >= 2
 
 
 def _sized(mesh_size: float, ranks: int = 1) -> dict[str, Any]:
     command = [sys.executable, Path(__file__).with_name("one_solve.py"), str(mesh_size)]
-    launched = [BIN / "mpiexec", "-n", str(ranks), *command]
-    return json.loads(subprocess.run(launched, check=True, capture_output=True).stdout)
+    return measured([BIN / "mpiexec", "-n", str(ranks), *command]).printed
 
 
-def scaling() -> None:
-    small, large = _sized(0.1), _sized(0.038)
+def scaling() -> bool:
+    small, large = _sized(0.055), _sized(0.023)
     size, seconds = (large[key] / small[key] for key in ("unknowns", "seconds"))
     tenfold = 10 ** (math.log(seconds) / math.log(size))
     memory = 1024 * large["peak_memory_mb"] / large["unknowns"]
     print(
         f"scaling: {small['unknowns']} to {large['unknowns']} unknowns, "
         f"{small['iterations']} and {large['iterations']} iterations: ten times the unknowns take "
-        f"{tenfold:.1f} times as long (target 13); {memory:.1f} kB an unknown (target 5)"
+        f"{tenfold:.1f} times as long (target 11); {memory:.1f} kB an unknown"
     )
+    return tenfold <= 11
 
 
-def ranks() -> None:
-    """Memory bandwidth limits this, and on a shared machine it varies: hence three pairs."""
-    pairs = [(_sized(0.038), _sized(0.038, ranks=2)) for _ in range(3)]
+def ranks() -> bool:
+    """On a shared machine this varies: hence three pairs."""
+    pairs = [(_sized(0.023), _sized(0.023, ranks=2)) for _ in range(3)]
     ratios = [one["seconds"] / two["seconds"] for one, two in pairs]
     each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
     print(
         f"ranks: {pairs[0][0]['unknowns']} unknowns: {each}; "
-        f"two are {statistics.median(ratios):.2f} times faster than one (target 1.6)"
+        f"two are {statistics.median(ratios):.2f} times faster than one (target 1.7)"
     )
-
-
-def campaign() -> None:
-    """Counted on two cores, so that a core left idle is overhead too."""
-    from meltcell import open_results
-
-    with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        command = [BIN / "snakemake", "--cores", "2", "--config", f"results={folder}"]
-        subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
-        seconds = time.perf_counter() - started
-        cells = open_results(Path(folder) / "cells.nc")
-        work = sum(float(cells[f"{part}_seconds"].sum()) for part in ("mesh", "assemble", "solve"))
-    print(
-        f"campaign: {seconds:.0f} s on two cores, {1 - work / (2 * seconds):.0%} of them outside "
-        "meshing, assembly and solving (target 30%)"
-    )
-
-
-def draw(path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    rows = math.ceil(len(curves) / 4)
-    figure = Figure(figsize=(12, 2.8 * rows), layout="constrained")
-    for n, (title, methods) in enumerate(curves.items(), start=1):
-        axes = figure.add_subplot(
-            rows, 4, n, xlabel="seconds, shape to averages", ylabel="relative error"
-        )
-        axes.set_title(title, fontsize=10)
-        for method, points in methods.items():
-            colour = "C0" if method == "meltcell" else "C1"
-            axes.loglog(*zip(*points, strict=True), "o-", color=colour, label=method)
-        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-        axes.legend(fontsize=8)
-    figure.savefig(path, dpi=90)
+    return statistics.median(ratios) >= 1.7
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, ngsolve, scaling, ranks, campaign)}
+    every = equilibrium, thin, hard, rivals.ngsolve, campaign, ranks, scaling, rivals.paper
+    parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"no such part: {', '.join(unknown)}; choose from {', '.join(parts)}")
-    # Forms are compiled once a machine, so that is kept out of the times.
-    warm = cell("tubes", tube_radius=0.3)
-    for warm_phase in warm.phases:
-        compute(warm, warm_phase, 1e-3)
-        compute(warm, warm_phase, 1e-3, "paper", 0.25)
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    # Kernels are compiled once a machine, so that is kept out of the times.
+    for warm_phase in AVERAGES:
+        compute(cell("tubes", tube_radius=0.3), warm_phase, 1e-3)
+    missed = []
+    for name in sys.argv[1:] or parts:
+        missed += [] if parts[name]() else [name]
         sys.stdout.flush()
-    if curves:
-        draw(ROOT / "results" / "speed.png")
+    if rivals.curves:
+        rivals.draw(ROOT / "results" / "speed.png")
+    sys.exit(f"missed: {', '.join(missed)}" if missed else 0)

@@ -34,10 +34,10 @@ def relative_gaps(mesh, comm):
     """Between the two operators' products with one random vector."""
     import dolfinx.fem.petsc
     import ufl
+    from meltcell.fem.discrete.compiling import compiled_form
     from ufl import div, grad, inner, sym
 
     from meltcell.fem.discrete import operators
-    from meltcell.fem.discrete.compiling import compiled_form
     from meltcell.fem.discrete.domain import Domain
     from meltcell.physics.core.fields import equations_of
 

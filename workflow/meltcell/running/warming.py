@@ -47,7 +47,7 @@ def warm_servers(campaign: Campaign, stages: Counter[str]) -> Iterator[None]:
 def _modules(campaign: Campaign, stages: tuple[str, ...]) -> list[str]:
     starts = [SCRIPTS / f"{stage}.py" for stage in stages]
     if "mesh" in stages:
-        starts += {family_file(cell.geometry.family) for cell in campaign.cells.values()}
+        starts += {family_file(cell.family) for cell in campaign.cells.values()}
     files = {file for start in starts for file in closure(start) if file.is_relative_to(PACKAGE)}
     paths = (file.relative_to(PACKAGE.parent) for file in files if file.suffix == ".py")
     return sorted(".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths)

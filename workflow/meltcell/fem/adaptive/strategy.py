@@ -7,7 +7,7 @@ from meltcell.fem.settings import SolveSettings
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
-# Meshes are sized for the usual degree. Beyond the highest, matrices cost too much memory.
+# Meshes are sized for the usual degree. Beyond the highest, a finer mesh is the cheaper gain.
 USUAL_DEGREE = 4
 HIGHEST_DEGREE = 5
 # Refinement's budgets assume that the shape and the iteration leave this much of the tolerance.

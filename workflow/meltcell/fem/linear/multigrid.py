@@ -32,7 +32,8 @@ def algebraic_multigrid(
         defaults = {
             "pc_type": "gamg",
             "pc_gamg_coarse_eq_limit": 1500,
-            "pc_gamg_aggressive_coarsening": 0,
+            # Six rigid motions a coarse node make coarse matrices dense, and so slow to build.
+            "pc_gamg_aggressive_coarsening": int(bool(matrix.getNearNullSpace())),
             "mg_coarse_sub_pc_factor_mat_ordering_type": "qmd",
         }
         if has_contrast:  # no aggregate may join strong elements across weak ones

@@ -10,6 +10,10 @@ from meltcell.fem.symmetry import REFLECTIONS, kronecker_products
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
+# A node between ranks moves without seeing its neighbours on the other side move, and so would
+# overshoot. With this factor on its diagonal, two ranks take about as many iterations as one.
+SHARED_STIFFENING = 1.7
+
 
 class Smoother(Structure):
     """Each sweep starts from zero, so that it needs one triangle of the matrix and not all."""
@@ -26,6 +30,8 @@ class Smoother(Structure):
     def __init__(self, space: Space, rounded: Triangle) -> None:
         blocks = diagonal_blocks(space, rounded)
         self.diagonal = np.einsum("nii->n", blocks) / rounded.size
+        holders = space.scalar.to_owners(np.ones(space.held))
+        blocks[holders > 1] *= SHARED_STIFFENING
         if rounded.size == 1:
             inverse = 1 / blocks
         else:
