@@ -1,4 +1,4 @@
-"""A problem's solution, held element by element, and the parts of a load that vary between elements."""
+"""A problem's solution, held element by element, and a load's rise and force on each element."""
 
 from typing import NamedTuple
 

@@ -17,7 +17,7 @@ ACCEPTED = b"+"
 
 
 def hand_over() -> None:
-    """Call this before any other import. The modules used here are built in, and so load at once."""
+    """Call this before any other import. The modules used here load at once."""
     if not (folder := os.environ.pop(SOCKETS_VARIABLE, None)):
         return
     files = [number for number in map(int, os.listdir("/dev/fd")) if _is_inherited(number)]

@@ -78,7 +78,7 @@ class Operator:
         tests: list[Space | None],
         sign: float = 1.0,
     ) -> list[Floats]:
-        """The form on the basis of a field's space and of a pressure's, for those that are given."""
+        """The form on the bases of a field's space and a pressure's, for those that are given."""
         shares = [space and space.zeros() for space in [*tests, None]]
         self.integrator.apply(form, (field, pressure), (shares[0], shares[1]), sign)
         return [

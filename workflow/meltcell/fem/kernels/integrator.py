@@ -129,7 +129,7 @@ class Integrator:
         call("apply", self.rule, form, *functions, *tests, sign, is_single=self.real == np.float32)
 
     def squares(self, form: Form, field: Nodal | None, pressure: Nodal | None) -> Floats:
-        """(4, element): flux : gradient, p^2, p div u, and the square of the pressure's equation."""
+        """(4, element): flux : gradient, p^2, p div u, and the pressure's equation squared."""
         found = np.zeros((len(self._geometry), 4, LANES))
         call(
             "squares", self.rule, form, self.gradients(field), self.values(pressure), doubles(found)
