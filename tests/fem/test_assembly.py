@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from meltcell.fem.errors import SolveError
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.refinement import split_edges
 from meltcell.meshing.settings import MeshSettings
 from solving import cell, launch, physics_of, solved
 
@@ -18,14 +20,17 @@ from solving import cell, launch, physics_of, solved
 )
 def test_operators_equal_the_plain_forms(phase, whole_cell, ranks, tmp_path):
     settings = MeshSettings(1e-1, whole_cell=whole_cell)
-    mesh_phase(cell("tubes", tube_radius=0.3), phase, settings).save(tmp_path / "mesh")
+    mesh = mesh_phase(cell("tubes", tube_radius=0.3), phase, settings)
+    # Unlike gmsh's, refined elements see their shared edges and faces in different orders.
+    split_edges(mesh, mesh.cells[::7, :2]).save(tmp_path / "mesh")
     gaps = json.loads(launch(ranks, __file__, tmp_path / "mesh"))
-    assert len(gaps) == 6
+    assert len(gaps) == 9
+    assert 1e-9 < gaps.pop("single precision") < 1e-5
     assert {name: gap for name, gap in gaps.items() if not gap < 1e-11} == {}
 
 
 def test_a_matrix_too_large_to_number_asks_for_more_ranks(monkeypatch):
-    monkeypatch.setattr("meltcell.fem.discrete.assembly.MOST_ENTRIES", 10_000)
+    monkeypatch.setattr("meltcell.fem.discrete.matrices.MOST_ENTRIES", 1000)
     with pytest.raises(SolveError, match=r"too large for 1 rank.*jobs\.max_ranks"):
         solved(cell("spheres", sphere_radius=0.2), "solid")
 
@@ -34,23 +39,29 @@ def relative_gaps(mesh, comm):
     """Between the two operators' products with one random vector."""
     import dolfinx.fem.petsc
     import ufl
-    from meltcell.fem.discrete.compiling import compiled_form
-    from ufl import div, grad, inner, sym
+    from ufl import div, grad, inner
 
-    from meltcell.fem.discrete import operators
+    from meltcell.cells.assembly import Factor, Integral
+    from meltcell.cells.compiling import compiled_form
+    from meltcell.fem.discrete.conditions import Conditions
     from meltcell.fem.discrete.domain import Domain
+    from meltcell.fem.discrete.matrices import Block, constrained_matrix
+    from meltcell.fem.discrete.operators import Function, Operator
+    from meltcell.fem.kernels.integrator import Coefficients
     from meltcell.physics.core.fields import equations_of
 
     domain, stream = Domain(mesh, comm), np.random.default_rng(comm.rank)
     velocity, pressure = domain.space(3, 3), domain.space(2)
     u, v = ufl.TrialFunction(velocity.functions), ufl.TestFunction(velocity.functions)
     p, q = ufl.TrialFunction(pressure.functions), ufl.TestFunction(pressure.functions)
-    weight = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.dolfinx_mesh, ("DG", 0)))
-    weights = stream.uniform(1, 2, len(domain.nodes))
-    weight.x.array[weight.function_space.dofmap.list[:, 0]] = weights
+    equations = equations_of(physics_of(mesh.phase))
+    if mesh.phase == "solid" and not mesh.octant:  # any stiffness, not only an isotropic one
+        factor = np.random.default_rng(0).normal(size=(9, 9))
+        equations = replace(equations, stiffness=(factor @ factor.T).reshape(3, 3, 3, 3))
+    operator = Operator(domain, equations, 3)
 
-    def assembled(integrand, degree):
-        form = compiled_form(integrand * ufl.dx(metadata={"quadrature_degree": degree}), comm)
+    def assembled(integrand):
+        form = compiled_form(integrand * ufl.dx(metadata={"quadrature_degree": 6}), comm)
         matrix = dolfinx.fem.petsc.assemble_matrix(form)
         matrix.assemble()
         return matrix
@@ -66,23 +77,47 @@ def relative_gaps(mesh, comm):
             found.array[:] = ours(given.array)
         return (found - expected).norm() / expected.norm()
 
-    solid = mesh.phase == "solid"
-    viscous = 2 * inner(sym(grad(u)), sym(grad(v))) if solid else inner(grad(u), grad(v))
-    gradient, coarse = operators.pressure_gradient(velocity, pressure), domain.space(2, 3)
+    def product(trial, test, operator=operator):
+        def times(values):
+            given = [
+                space.nodal(values) if space is trial else None for space in (velocity, pressure)
+            ]
+            tests = [space if space is test else None for space in (velocity, pressure)]
+            return operator.reactions(operator.form(1), *given, tests)[0]
+
+        return times
+
+    def stored(space, coefficients=None):
+        blocks = [Block(entries) for entries in operator.triangle(space, coefficients).entries()]
+        free = Conditions(space, np.tile(np.eye(space.components), (5, 1, 1)))
+        return constrained_matrix(blocks, [free], 1, np.zeros(space.size), shift=0.0)
+
+    flux = ufl.dot(
+        ufl.as_matrix(equations.stiffness.reshape(9, 9).tolist()),
+        ufl.as_vector([grad(u)[i, j] for i in range(3) for j in range(3)]),
+    )
+    viscous = assembled(
+        inner(flux, ufl.as_vector([grad(v)[i, j] for i in range(3) for j in range(3)]))
+    )
+    mass, coarse = assembled(p * q), domain.space(2, 3)
     embedding = dolfinx.fem.petsc.interpolation_matrix(coarse.functions, velocity.functions)
     embedding.assemble()
+
+    def restricted(values):
+        total = coarse.zeros()
+        velocity.add_restricted(values, coarse, total)
+        return coarse.to_owners(total.values)
+
     return {
-        "viscous": gap(
-            operators.stiffness(velocity, equations_of(physics_of(mesh.phase))),
-            assembled(viscous, 6),
-        ),
-        "gradient": gap(gradient.times, assembled(-p * div(v), 6)),
-        "divergence": gap(gradient.transpose_times, assembled(-q * div(u), 6)),
-        "mass": gap(operators.mass(pressure), assembled(p * q, 6)),
-        "laplacian": gap(
-            operators.laplacian(pressure, weights), assembled(weight * inner(grad(p), grad(q)), 4)
-        ),
-        "embedding": gap(velocity.interpolation_from(coarse), embedding),
+        "viscous": gap(product(velocity, velocity), viscous),
+        "single precision": gap(product(velocity, velocity, operator.quick()), viscous),
+        "stored": gap(stored(velocity), viscous),
+        "gradient": gap(product(pressure, velocity), assembled(-p * div(v))),
+        "divergence": gap(product(velocity, pressure), assembled(-q * div(u))),
+        "mass": gap(stored(pressure, Coefficients(None, np.ones(len(domain.nodes)))), mass),
+        "released mass": gap(Integral(pressure, 6).inner(Factor(pressure, q)).to_petsc(comm), mass),
+        "embedding": gap(lambda values: Function(coarse, values).raised(3).values, embedding),
+        "restriction": gap(restricted, embedding.copy().transpose()),
     }
 
 

@@ -59,16 +59,25 @@ def test_a_complex_petsc_is_refused(monkeypatch):
         solved(cell("spheres", sphere_radius=0.3), "solid", 0.1)
 
 
-def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, monkeypatch):
-    from meltcell.fem.discrete.compiling import _compiled_into
+def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
+    from meltcell.fem.kernels.library import _library
 
-    def compile_form(options):
-        (options["cache_dir"] / "module").touch()
+    monkeypatch.setenv("MELTCELL_CACHE", str(tmp_path))
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(SolveError, match=r"no-such-compiler.*the variable CC"):
+        _library.__wrapped__(False)
+
+
+def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, monkeypatch):
+    from meltcell.fem.kernels.cache import compiled_into
+
+    def compile_form(folder):
+        (folder / "module").touch()
 
     monkeypatch.setenv("MELTCELL_CACHE", str(tmp_path / "shared"))
     earlier = os.umask(0o002)
     try:
-        folder = _compiled_into(compile_form, "form")
+        folder = compiled_into(compile_form, "form")
     finally:
         os.umask(earlier)
     assert tmp_path / "shared" in folder.parents
@@ -77,7 +86,7 @@ def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, mon
     monkeypatch.setenv("MELTCELL_CACHE", str(folder / "module" / "not a folder"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     private = tmp_path / f"meltcell-{os.getuid()}"
-    assert private in _compiled_into(compile_form, "form").parents
+    assert private in compiled_into(compile_form, "form").parents
     private.chmod(0o777)
     with pytest.raises(OSError, match="not yours alone"):
-        _compiled_into(compile_form, "form")
+        compiled_into(compile_form, "form")

@@ -22,7 +22,7 @@ class Chain:
         self.comm, self.scale = MPI.COMM_SELF, np.diag(self.matrix) ** -0.5
         self.emphasis, self.primal_size = np.ones(len(self.scale)), len(self.scale)
 
-    def multiply(self, vector):
+    def multiply(self, vector, is_correction=False):
         return self.matrix @ vector
 
     def precondition(self, residual):

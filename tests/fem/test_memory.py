@@ -33,24 +33,21 @@ def test_matrices_are_freed_before_the_next_mesh(geometry, phase, ranks, tmp_pat
 def matrices_made_and_alive(mesh, tolerance, comm):
     """At the start of the solve on each mesh."""
     from meltcell.fem.adaptive import loop
-    from meltcell.fem.discrete.matrices import OwnedRows
+    from meltcell.fem.kernels.triangle import Triangle
     from meltcell.physics.core.solving import solve_physics
 
     entries, counts = [], []
-    to_petsc, rising_degrees = OwnedRows.to_petsc, loop.rising_degrees
+    assemble, rising_degrees = Triangle.__init__, loop.rising_degrees
 
-    def watched(rows, *arguments, **options):
-        owner = rows.matrix.data
-        while isinstance(owner.base, np.ndarray):
-            owner = owner.base
-        entries.append(weakref.ref(owner))
-        return to_petsc(rows, *arguments, **options)
+    def watched(triangle, *arguments, **options):
+        assemble(triangle, *arguments, **options)
+        entries.append(weakref.ref(triangle.blocks))
 
     def counted(*arguments):
         counts.append((len(entries), sum(each() is not None for each in entries)))
         return rising_degrees(*arguments)
 
-    OwnedRows.to_petsc, loop.rising_degrees = watched, counted
+    Triangle.__init__, loop.rising_degrees = watched, counted
     solve_physics(physics_of(mesh.phase), mesh, SolveSettings(tolerance), comm)
     return counts
 

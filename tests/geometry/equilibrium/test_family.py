@@ -13,7 +13,9 @@ from meltcell.geometry.equilibrium.minimiser import minimise
 from meltcell.geometry.family import GeometryError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
-from solving import solved
+from meltcell.physics import make_physics
+from meltcell.physics.core.averaging import average
+from solving import fields_on, solved
 
 
 def cell(porosity, angle):
@@ -25,11 +27,8 @@ def cell(porosity, angle):
     [
         (0.01, 19, "dihedral_angle", "20 to 120"),
         (0.01, 121, "dihedral_angle", "20 to 120"),
-        (0.001, 40, "porosity", "0.002 to 0.1"),
+        (0.0009, 40, "porosity", "0.001 to 0.1"),
         (5, 40, "porosity", "5% is 0.05"),
-        (0.005, 59.8, "dihedral_angle", "pinching off"),
-        (0.007, 60.05, "dihedral_angle", "pinching off"),
-        (0.0065, 60, "porosity", "at least 0.007"),
     ],
 )
 def test_unsupported_cells_are_refused_with_the_reason(porosity, angle, parameter, reason):
@@ -82,6 +81,22 @@ def test_both_phases_mesh_with_the_volume_and_area_asked_for(porosity, angle, to
     else:
         # Cut tips hold under 3e-5 of the volume, and a cusp's area goes as its volume^(3/5).
         assert 0 < missing < 3e-5**0.6
+
+
+def test_pockets_that_stand_in_for_threads_have_bars_that_cover_the_network(monkeypatch):
+    geometry, insulating = cell(0.006, 59.8), make_physics("conductivity")
+    mesh = mesh_phase(geometry, "melt", MeshSettings(1e-1))
+    resolved = [average(fields_on(mesh, 1e-1, each)) for each in (None, insulating)]
+    monkeypatch.setattr("meltcell.geometry.equilibrium.minimiser.THINNEST_THREAD", 0.002)
+    monkeypatch.setattr("meltcell.geometry.equilibrium.shape.minimise", minimise.__wrapped__)
+    mesh = mesh_phase(geometry, "melt", MeshSettings(1e-1))
+    for network, physics, name in zip(
+        resolved, (None, insulating), ("permeability", "conductivity"), strict=True
+    ):
+        pockets = average(fields_on(mesh, 1e-1, physics))
+        assert (network.converged, pockets.converged) == (True, False)
+        assert pockets.values[name] == 0 < network.values[name] < pockets.errors[name]
+        assert "threads under 0.001 wide" in pockets.notes[0]
 
 
 def test_two_jobs_get_the_same_shape():

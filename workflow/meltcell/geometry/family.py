@@ -154,6 +154,9 @@ class Shape:
     melt_is_connected: bool | None = None
     # The share of the current through pockets that may be lost with the tips cut off them.
     tip_error: float = 0.0
+    # Bounds on the cross-section of channels too thin to draw, and on the conductivity they add.
+    thread_area: float = 0.0
+    thread_conductance: float = 0.0
 
 
 class Geometry:

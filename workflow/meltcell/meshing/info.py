@@ -26,6 +26,9 @@ class MeshInfo(Record):
     shape_error: float = 0.0
     # The share of the current through pockets that may be lost with the tips cut off them.
     tip_error: float = 0.0
+    # Bounds on the cross-section of channels too thin to draw, and on the conductivity they add.
+    thread_area: float = 0.0
+    thread_conductance: float = 0.0
     # The family's own measurements of the shape.
     shape: dict[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

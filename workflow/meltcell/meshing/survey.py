@@ -30,6 +30,8 @@ def surveyed(mesh: Mesh, shape: Shape) -> Mesh:
         plugged={_measured_phase(mesh): shape.plugged_volume},
         shape_error=shape.relative_error,
         tip_error=shape.tip_error,
+        thread_area=shape.thread_area,
+        thread_conductance=shape.thread_conductance,
         shape=shape.properties,
         notes=shape.notes,
     )

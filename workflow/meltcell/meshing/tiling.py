@@ -34,6 +34,8 @@ def wedge_of(octant: Mesh) -> Mesh | None:
     if rest or not octant.octant or octant.is_wedge:
         return None
     images, tags = np.split(octant.nodes, len(IMAGE_AXES)), octant.tags.reshape(-1, count)
+    if (np.diff(images[0][:, :4], axis=2) > ON_PLANE).any():
+        return None
     pairs = zip(images, IMAGE_AXES, strict=True)
     if (tags != tags[0]).any() or any(
         (image != images[0][:, :, axes]).any() for image, axes in pairs

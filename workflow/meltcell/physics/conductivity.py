@@ -17,7 +17,7 @@ from meltcell.geometry.family import GeometryError, Parameter, Region
 from meltcell.physics.core.declaration import Physics, Workload
 from meltcell.physics.core.plugs import cusp_error
 from meltcell.physics.core.quantity import BOTH_FRACTIONS, POROSITY, DiluteLimit, Quantity
-from meltcell.physics.core.tensors import CARTESIAN, along_spanned_directions
+from meltcell.physics.core.tensors import CARTESIAN, along_spanned_directions, widened
 
 if TYPE_CHECKING:
     from meltcell.fem.equations import CellProblem
@@ -78,10 +78,12 @@ class Conductivity(Physics):
         if contrast:
             relative += cusp_error(cell.plugged["solid"] / (1 - cell.porosity), 1 / contrast)
         tips = min(cell.tip_error * max(energy - contrast, 0), MOST_FROM_TIPS * cell.porosity)
-        return Yardstick(energy, min(relative, 1) * energy + tips)
+        return Yardstick(energy, min(relative, 1) * energy + tips + cell.thread_conductance)
 
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
         tensor = along_spanned_directions(energy, cell)
+        if not self["contrast"]:  # nothing may have been solved, and so judged
+            tensor = widened(tensor, cell.thread_conductance)
         return {"conductivity": tensor.diagonal_mean(), "conductivity_tensor": tensor}
 
     @property

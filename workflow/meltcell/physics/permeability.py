@@ -19,7 +19,7 @@ from meltcell.physics.core.quantity import (
     Model,
     Quantity,
 )
-from meltcell.physics.core.tensors import CARTESIAN, along_spanned_directions
+from meltcell.physics.core.tensors import CARTESIAN, along_spanned_directions, widened
 
 if TYPE_CHECKING:
     from meltcell.fem.forms import WeakForm
@@ -55,7 +55,9 @@ class Permeability(Physics):
         return WeakForm("velocity", stokes, forces, walls="fixed")
 
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
-        tensor = along_spanned_directions(-energy, cell)
+        # No duct passes more than a round one of the same area.
+        threads = cell.thread_conductance * cell.thread_area / (8 * math.pi)
+        tensor = widened(along_spanned_directions(-energy, cell), threads)
         return {"permeability": tensor.diagonal_mean(), "permeability_tensor": tensor}
 
     @property

@@ -52,23 +52,22 @@ def constrained_matrix(
         for space, part in zip(spaces, by_space, strict=True)
     ]
     parts = [
-        Entries(
-            numbers[down][field, entries.rows],
-            numbers[across][field, entries.columns],
-            entries.values,
-        )
-        for entries, down, across in blocks
+        _kept(numbers[down][field, rows], numbers[across][field, columns], values)
+        for (rows, columns, values), down, across in blocks
         for field in range(fields)
     ]
-    matrix = _from_entries(parts, count, comm)
     projections = [
         _projection(each, part.astype(PETSc.IntType))
         for each, part in zip(conditions, by_space, strict=True)
     ]
-    projector, weights = _from_entries(projections, count, comm), matrix.createVecLeft()
-    if comm.allreduce(any(each.kinds.any() for each in conditions), MPI.LOR):
-        free, matrix = matrix, matrix.ptap(projector)
-        free.destroy()
+    if not comm.allreduce(sum(int((each.values != 1).any()) for each in projections)):
+        # The conditions forbid nothing, which saves two copies of the matrix.
+        places = own[chosen].astype(PETSc.IntType)
+        parts.append(Entries(places, places, shift * diagonal[chosen]))
+        return _from_entries(parts, count, comm)
+    free, projector = (_from_entries(each, count, comm) for each in (parts, projections))
+    matrix, weights = free.ptap(projector), free.createVecLeft()
+    free.destroy()
     projector.scale(-1)
     projector.shift(1 + shift)
     weights.array[:] = diagonal[chosen]
@@ -78,24 +77,34 @@ def constrained_matrix(
     return matrix
 
 
+def _kept(rows: Integers, columns: Integers, values: Floats) -> Entries:
+    """Those between chosen unknowns; the others have negative numbers."""
+    kept = (rows >= 0) & (columns >= 0)
+    return Entries(rows[kept], columns[kept], values[kept])
+
+
 def _projection(conditions: Conditions, numbers: Integers) -> Entries:
     width = conditions.space.components
     is_stored = (conditions.projectors != 0) | np.eye(width, dtype=bool)
     node, row, column = np.nonzero(is_stored[conditions.kinds])
     values = conditions.projectors[conditions.kinds[node], row, column]
-    return Entries(numbers[width * node + row], numbers[width * node + column], values)
+    return _kept(numbers[width * node + row], numbers[width * node + column], values)
 
 
 def _from_entries(parts: list[Entries], rows: int, comm: MPI.Intracomm) -> PETSc.Mat:
-    """Entries with a negative row or column are left out."""
+    """This empties the list, and drops what PETSc keeps to assemble again: both are large."""
     if sum(len(part.values) for part in parts) > MOST_ENTRIES:
         raise SolveError(
             f"a matrix is too large for {comm.size} rank(s); "
             "lower jobs.unknowns_per_rank or raise jobs.max_ranks"
         )
     down, across, values = (np.concatenate(each) for each in zip(*parts, strict=True))
-    kept = (down >= 0) & (across >= 0)
-    matrix = PETSc.Mat().createAIJ(((rows, None),) * 2, comm=comm)
-    matrix.setPreallocationCOO(down[kept], across[kept])
-    matrix.setValuesCOO(values[kept])
+    parts.clear()
+    listed = PETSc.Mat().createAIJ(((rows, None),) * 2, comm=comm)
+    listed.setPreallocationCOO(down, across)
+    del down, across
+    listed.setValuesCOO(values)
+    del values
+    matrix = listed.duplicate(copy=True)
+    listed.destroy()
     return matrix

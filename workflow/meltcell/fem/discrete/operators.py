@@ -79,7 +79,7 @@ class Operator:
         sign: float = 1.0,
     ) -> list[Floats]:
         """The form on the bases of a field's space and a pressure's, for those that are given."""
-        shares = [space and space.zeros() for space in [*tests, None]]
+        shares = [space.zeros() if space else None for space in [*tests, None]]
         self.integrator.apply(form, (field, pressure), (shares[0], shares[1]), sign)
         return [
             space.to_owners(own.values)

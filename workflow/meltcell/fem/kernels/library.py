@@ -77,7 +77,7 @@ def _library(is_single: bool) -> ctypes.CDLL:
         compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
         options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", *["-DSINGLE"] * is_single]
         sources = [here / name for name in (SOURCES[:1] if is_single else SOURCES)]
-        command = [*compiler, *options, "-o", folder / "kernels.so", *sources]
+        command = [*compiler, *options, "-o", *map(str, [folder / "kernels.so", *sources])]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise OSError(done.stderr.strip() or f"{compiler[0]} failed")

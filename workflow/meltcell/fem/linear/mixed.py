@@ -33,7 +33,7 @@ class MixedSystem(FieldSystem):
     def _constrain(self, orbit: Orbit) -> None:
         super()._constrain(orbit)
         self.mass.constrain(self.conditions[1])
-        self._slow_modes = self._darcy and self._darcy.on(self.spaces[1], orbit)
+        self._slow_modes = self._darcy.on(self.spaces[1], orbit) if self._darcy else None
         uniform = orbit.images.mean(axis=0)
         if self.equations.is_fixed_on_walls or self.is_plain or np.abs(uniform).max() < 1e-9:
             return

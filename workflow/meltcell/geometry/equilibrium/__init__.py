@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from meltcell.geometry.family import Geometry, GeometryError, Parameter, Phase, Shape
+from meltcell.geometry.family import Geometry, Parameter, Phase, Shape
 
 CHANNEL_LENGTH = 6 * math.sqrt(2)
 
@@ -25,18 +25,6 @@ class Equilibrium(Geometry):
         "curvature_spread": ("largest relative departure from constant mean curvature", "1"),
         "angle_error": ("largest departure from the dihedral angle", "degree"),
     }
-
-    def check(self) -> None:
-        """Refuse where the channels thin to threads, which happens only next to 60 degrees."""
-        porosity, angle = self["porosity"], self["dihedral_angle"]
-        cell = f"at dihedral_angle {angle:.10g} and porosity {porosity:.10g}"
-        reason = "the channels are close to pinching off, and may be too thin to resolve"
-        if angle == 60 and 0.0058 < porosity < 0.007:
-            message = f"{cell} {reason}; use a porosity of at most 0.0058 or at least 0.007"
-            raise GeometryError(message, "porosity")
-        if angle != 60 and 59.5 < angle < 60.1 and porosity < 0.0075:
-            remedy = "below porosity 0.0075, use 20 to 59.5, exactly 60, or 60.1 to 120 degrees"
-            raise GeometryError(f"{cell} {reason}; {remedy}", "dihedral_angle")
 
     def typical_unknowns(self, phase: Phase) -> float:
         return 25_000 if phase == "melt" else 1_400_000 * (0.02 / self["porosity"]) ** 0.4

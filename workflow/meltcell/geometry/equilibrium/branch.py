@@ -21,8 +21,12 @@ POROSITY_TOLERANCE = 1e-9
 NARROWEST = 3e-4  # at exactly 60 degrees a neck closes without a fold
 
 
-class _Diverged(GeometryError):
-    pass
+class Unresolved(GeometryError):
+    """The branch goes on, but could not be followed below this width."""
+
+    def __init__(self, message: str, width: float) -> None:
+        super().__init__(message)
+        self.width = width
 
 
 @dataclass(frozen=True)
@@ -86,14 +90,16 @@ def with_porosity(state: State, porosity: float) -> State | None:
     side without passing it, and pass the fold only if there is none.
     """
     for _ in range(100):
-        if state.growth <= 0 or state.width < NARROWEST:
+        if state.growth <= 0:
             return None
+        if state.width < NARROWEST:
+            break
         gap = math.log(porosity / state.expansion.porosity)
         if abs(gap) < POROSITY_TOLERANCE:
             return state
         step = min(max(gap / state.growth, -WIDTH_STEP), WIDTH_STEP / 2)
         state = moved(state, state.angle, state.width * math.exp(step))
-    raise _Diverged(f"no equilibrium shape was found at porosity {porosity:g}")
+    raise Unresolved(f"no equilibrium shape was found at porosity {porosity:g}", state.width)
 
 
 def moved(state: State, angle: float, width: float, halvings: int = 12) -> State:
@@ -107,7 +113,7 @@ def moved(state: State, angle: float, width: float, halvings: int = 12) -> State
     amplitudes, pressure = state.amplitudes + step[:-1], state.pressure + step[-1]
     try:
         return _solve(state.energy, angle, width, amplitudes, pressure, contracting=halvings > 0)
-    except _Diverged:
+    except Unresolved:
         if not halvings:
             raise
     halfway = moved(state, (state.angle + angle) / 2, (state.width + width) / 2, halvings - 1)
@@ -134,7 +140,7 @@ def _solve(
             break
         previous, step = size, step * min(1.0, 0.2 / size)
         amplitudes, pressure = amplitudes + step[:-1], pressure + step[-1]
-    raise _Diverged(f"the equilibrium shape at {angle:g} degrees did not converge")
+    raise Unresolved(f"the equilibrium shape at {angle:g} degrees did not converge", width)
 
 
 def _newton_step(

@@ -7,7 +7,7 @@ import numpy as np
 
 from meltcell.geometry.equilibrium.branch import State
 from meltcell.geometry.equilibrium.measures import cross_widths, floor_curve
-from meltcell.geometry.equilibrium.minimiser import WANTED_SPREAD, minimise
+from meltcell.geometry.equilibrium.minimiser import WANTED_SPREAD, Minimum, minimise
 from meltcell.geometry.equilibrium.patchwork import NETWORK, turned
 from meltcell.geometry.equilibrium.solids import add_phase, kept_length
 from meltcell.geometry.family import Phase, Point, Shape
@@ -16,6 +16,8 @@ from meltcell.geometry.family import Phase, Point, Shape
 ERROR_PER_SHIFT = 20.0
 ERROR_PER_DEGREE = 0.025
 ERROR_OF_CUT_TIPS = 5e-5
+# A thread's width was last seen at a low degree, which may be this far off.
+THREAD_MARGIN = 1.5
 
 
 def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
@@ -27,7 +29,13 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
     # All the flow passes the narrowest thread, but the solid hardly feels it.
     narrowest = 0.0 if phase == "melt" else corner_width / 6
     notes = []
-    if blunting:
+    area, conductance = _threads(minimum)
+    if area:
+        notes.append(
+            f"the channels are threads under {minimum.thread_width:.1g} wide, which the shape leaves "
+            f"out: it is that of the pockets at {state.angle:g} degrees"
+        )
+    elif blunting:
         notes.append(
             f"the pockets' tips are cusps, so the shape is that of {state.angle:g} degrees"
         )
@@ -52,7 +60,21 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
         notes=notes,
         melt_is_connected=connected,
         tip_error=0.0 if connected else _tip_error(state),
+        thread_area=area,
+        thread_conductance=conductance,
     )
+
+
+def _threads(minimum: Minimum) -> tuple[float, float]:
+    """Bounds on the cross-section of the channels that are left out, and on their conductance.
+
+    A channel's width grows from its neck no faster than 3 |H| y^2, so it resists at least about as
+    much as its neck would over a length sqrt(width / |H|). The cell conducts as one channel does.
+    """
+    if not (width := THREAD_MARGIN * minimum.thread_width):
+        return 0.0, 0.0
+    area = width**2 / math.sqrt(3)
+    return area, area / math.sqrt(width / abs(minimum.measures.mean_curvature))
 
 
 def _tip_error(state: State) -> float:

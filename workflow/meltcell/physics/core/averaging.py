@@ -18,10 +18,13 @@ _WHY_NO_SOLVE = {"melt": "the melt is isolated", "solid": "the grains are loose"
 
 def average(fields: Fields) -> Averages:
     found = _averages(fields.physics, _energies(fields), fields.mesh.info)
+    notes, is_cut = fields.notes, fields.mesh.phase == "melt" and fields.mesh.info.thread_area > 0
+    if is_cut:
+        notes = [*notes, f"the {fields.physics} is known only to lie between 0 and its error bar"]
     return replace(
         found,
-        converged=fields.converged,
-        notes=found.notes + fields.notes,
+        converged=fields.converged and not is_cut,
+        notes=found.notes + notes,
         cost=fields.cost,
         versions=fields.versions,
         petsc_options=fields.petsc_options,

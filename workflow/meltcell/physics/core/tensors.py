@@ -55,3 +55,8 @@ def from_mandel(vector: Floats) -> Floats:
 def along_spanned_directions(tensor: Measured, cell: MeshInfo) -> Measured:
     """The tensor with exact zeros across the directions in which the mesh spans the medium."""
     return tensor.transformed(np.array(cell.directions))
+
+
+def widened(tensor: Measured, error: float) -> Measured:
+    """The tensor with that much more error on its diagonal."""
+    return Measured(tensor.value, tensor.error + error * np.eye(3))
