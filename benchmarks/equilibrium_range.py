@@ -2,7 +2,7 @@
 
     python benchmarks/equilibrium_range.py [--random 30] [--no-mesh]
 
-The cells are a grid, the edges of the refused strip, both sides of pinch-off at several angles,
+The cells are a grid, the strip next to 60 degrees, both sides of pinch-off at several angles,
 and seeded random ones. Exits with 1 if a cell fails or is too far from equilibrium.
 """
 
@@ -24,12 +24,10 @@ from meltcell.meshing.mesh import MeshError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 
-GRID = product((0.002, 0.015, 0.1), (20, 35, 50, 57, 59, 60, 60.5, 63, 70.5, 90, 120))
+GRID = product((0.001, 0.015, 0.1), (20, 35, 50, 57, 59, 60, 60.5, 63, 70.5, 90, 120))
 STRIP = [
-    (0.0058, 60),
-    (0.007, 60),
-    *product((0.002, 0.003, 0.0045, 0.006), (59.25, 59.5, 60.1)),
-    *product((0.0075, 0.009), (59.5, 59.75, 59.99, 60.01, 60.05, 60.1)),
+    *product((0.001, 0.003, 0.006), (59.25, 59.5, 59.75, 59.99, 60.05)),
+    *product((0.0065, 0.007, 0.0075), (59.75, 59.99, 60, 60.01, 60.05, 60.1)),
 ]
 FOLD_ANGLES = (60.085, 60.1, 60.25, 60.5, 62, 65, 70, 80, 90, 105, 120)
 ALLOWED = {
@@ -61,15 +59,18 @@ def pairs(random: int) -> Iterator[tuple[float, float]]:
         yield from ((0.999 * least, angle), (1.001 * least, angle))
     generator = np.random.default_rng(1)
     for _ in range(random):
-        yield 0.002 * 50 ** generator.random(), generator.uniform(20, 120)
+        yield 0.001 * 100 ** generator.random(), generator.uniform(20, 120)
 
 
 def examine(cell: Geometry, meshed: bool) -> dict[str, float]:
     minimum = minimise(cell["porosity"], cell["dihedral_angle"])
     found = {name: getattr(minimum.measures, name) for name in ("curvature_spread", "angle_error")}
+    found["thread_width"] = minimum.thread_width
     for phase in PHASES if meshed else ():
         mesh = mesh_phase(cell, phase, MeshSettings())
-        found |= {f"{phase}_elements": len(mesh), "shape_error": mesh.info.shape_error}
+        # Pockets that stand in for threads are of another angle, and their bars say so.
+        error = "stand_in_error" if minimum.thread_width else "shape_error"
+        found |= {f"{phase}_elements": len(mesh), error: mesh.info.shape_error}
         found["angle_error"] = mesh.info.shape["angle_error"]
         if phase == "solid":
             found["porosity_error"] = abs((1 - 8 * mesh.volumes().sum()) / cell["porosity"] - 1)
@@ -83,11 +84,7 @@ def main() -> int:
     arguments = parser.parse_args()
     results, failures = [], 0
     for porosity, angle in pairs(arguments.random):
-        try:
-            cell = make_geometry("equilibrium", {"porosity": porosity, "dihedral_angle": angle})
-        except GeometryError as error:
-            print(f"refused: {error}")
-            continue
+        cell = make_geometry("equilibrium", {"porosity": porosity, "dihedral_angle": angle})
         started = time.process_time()
         try:
             found = examine(cell, not arguments.no_mesh)
@@ -96,8 +93,12 @@ def main() -> int:
             print(f"FAILED {cell}: {error}", flush=True)
             continue
         results.append(found | {"seconds": time.process_time() - started})
-        print(f"{porosity:8.5f} {angle:6.2f}", *(f"{k} {v:.3g}" for k, v in results[-1].items()))
-    worst = {name: max(result[name] for result in results) for name in results[0]}
+        print(
+            f"{porosity:8.5f} {angle:6.2f}",
+            *(f"{k} {v:.3g}" for k, v in results[-1].items()),
+            flush=True,
+        )
+    worst = {name: max(r.get(name, 0) for r in results) for name in sorted(set().union(*results))}
     print(f"{len(results)} built, {failures} failed; largest:")
     print(*(f"  {name} {value:.3g}" for name, value in worst.items()), sep="\n")
     return int(

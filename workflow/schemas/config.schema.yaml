@@ -85,8 +85,8 @@ $defs:
         title: Amg
         type: string
       max_unknowns:
-        default: 3000000
-        description: Refinement stops here. A cell that still misses its tolerance is marked as not converged.
+        default: 8000000
+        description: Refinement stops here, at about 1 kB each. A cell short of its tolerance is not converged.
         minimum: 1000
         title: Max Unknowns
         type: integer
@@ -162,7 +162,7 @@ properties:
     $ref: '#/$defs/Solver'
     default:
       amg: gamg
-      max_unknowns: 3000000
+      max_unknowns: 8000000
       petsc_options: {}
   jobs:
     $ref: '#/$defs/Jobs'

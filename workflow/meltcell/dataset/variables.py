@@ -39,7 +39,7 @@ SETTINGS = {
 }
 # A cell's cost is the sum over its physics of these, and the greater of the others.
 ADDITIVE_COST = {
-    "unknowns": Variable("unknowns"),
+    "unknowns": Variable("unknowns of the largest linear system"),
     "elements": Variable("elements"),
     "seconds": Variable("wall time of the mesh and solve jobs", "s"),
     "mesh_seconds": Variable("wall time of meshing", "s"),

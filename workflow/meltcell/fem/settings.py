@@ -11,5 +11,5 @@ class SolveSettings:
     tolerance: float = 1e-3
     method: Method = "curved"
     amg: Literal["gamg", "boomeramg"] = "gamg"
-    max_unknowns: int = 8_000_000  # about 9 GB
+    max_unknowns: int = 8_000_000  # about 8 GB
     petsc_options: dict[str, str] = field(default_factory=dict)

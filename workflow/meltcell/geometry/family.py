@@ -169,6 +169,8 @@ class Geometry:
     outputs: ClassVar[Mapping[str, tuple[str, str]]] = {}
     # Radii that `porosity` may stand in for.
     radii: ClassVar[tuple[str, ...]] = ()
+    # Jobs are sized from this and from `typical_unknowns`.
+    typical_build_seconds: ClassVar[float] = 0.2
 
     def __init__(self, **values: Any) -> None:
         self.values: dict[str, Any] = values
@@ -260,7 +262,7 @@ class Geometry:
         return PHASES
 
     def typical_unknowns(self, phase: Phase) -> float:
-        """Roughly how many the solve needs at tolerance 1e-3. Jobs are sized from this."""
+        """Roughly how many one problem has at tolerance 1e-3, on the octant or the whole cell."""
         return 15_000 if self.symmetry == "cubic" else 300_000
 
     def build(self, occ: Any, phase: Phase) -> Shape:

@@ -22,6 +22,8 @@ class RandomNetwork(Geometry):
         Parameter("stretch", "preference for channels along x", low=0.25, high=4, default=1),
     )
 
+    typical_build_seconds = 1.5
+
     @property
     def grain_size(self) -> float:
         # A tetrakaidecahedral grain of width 1 has six corners and half a cell to itself.

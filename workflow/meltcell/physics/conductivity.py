@@ -39,7 +39,7 @@ class Conductivity(Physics):
             "contrast", "solid's conductivity over melt's", low=0, high=GREATEST_CONTRAST, default=0
         ),
     )
-    workload = Workload(unknowns=0.3, seconds_an_unknown=3e-5, megabytes_an_unknown=2e-3)
+    workload = Workload(unknowns=0.3, seconds_an_unknown=2.5e-5, megabytes_an_unknown=1e-3)
 
     def __init__(self, **material: float) -> None:
         super().__init__(**material)

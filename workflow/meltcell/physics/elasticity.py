@@ -49,7 +49,7 @@ class Elasticity(Physics):
     parameters = (
         Parameter("poisson_ratio", "Poisson's ratio of the solid", low=0, high=0.49, default=0.25),
     )
-    workload = Workload(unknowns=0.6, seconds_an_unknown=4.5e-5)
+    workload = Workload(unknowns=0.6, seconds_an_unknown=2.5e-5)
 
     @property
     def lame(self) -> float:

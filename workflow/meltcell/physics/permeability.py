@@ -33,7 +33,7 @@ class Permeability(Physics):
     region = "melt"
     is_on_by_default = True
     fixed_folder = "melt"
-    workload = Workload(seconds_an_unknown=2.5e-5, megabytes_an_unknown=2.5e-3)
+    workload = Workload(seconds_an_unknown=2e-5, megabytes_an_unknown=9e-4)
 
     def weak_form(self) -> WeakForm:
         from ufl import div, dx, grad, inner

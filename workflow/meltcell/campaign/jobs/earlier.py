@@ -5,15 +5,19 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from meltcell.campaign.jobs.tasks import FILES, Task, key_of
+from meltcell.fem.settings import SolveSettings
 from meltcell.physics.core.averages import Origin
 
 # Files of format 1 do not say what they were made from, but their keys can be computed again from
 # the digests of the code that wrote them. This file lists those by commit.
 FORMAT_1_CODE = "format_1_code.json"
+# Results of format 1, and some later ones, had this default.
+EARLIER_MAX_UNKNOWNS = 3_000_000
 KEEP = "set `keep_earlier_results: true`, or add `--config keep_earlier_results=true`"
 
 
@@ -32,7 +36,7 @@ def by_earlier_code(task: Task) -> EarlierResult | None:
             for commit, keys in _format_1_keys(task):
                 if path.name == FILES["average"].format(key=keys["average"]):
                     return EarlierResult(keys, f"commit {commit}", "mesh")
-        elif origin.inputs == task.origin.inputs:
+        elif origin.inputs in _with_earlier_defaults(task.origin.inputs):
             stage = next(each for each in FILES if origin.keys[each] != task.keys[each])
             return EarlierResult(origin.keys, f"code {key_of(*origin.code.values())}", stage)
     return None
@@ -91,11 +95,19 @@ def _other_results(task: Task) -> Iterator[tuple[Path, Origin | None]]:
             yield path, origin
 
 
+def _with_earlier_defaults(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """The settings, and what the same configuration gave before."""
+    if settings["max_unknowns"] != SolveSettings.max_unknowns:
+        return [settings]
+    return [settings, settings | {"max_unknowns": EARLIER_MAX_UNKNOWNS}]
+
+
 def _format_1_keys(task: Task) -> Iterator[tuple[str, dict[str, str]]]:
     mesh, settings = task.specifications["mesh"], json.loads(task.specifications["solve"])
     del settings["physics"]
-    solve, family = json.dumps(settings, sort_keys=True), json.loads(mesh)["family"]
-    for commit, code in _format_1_code().items():
+    family = json.loads(mesh)["family"]
+    solves = [json.dumps(each, sort_keys=True) for each in _with_earlier_defaults(settings)]
+    for solve, (commit, code) in product(solves, _format_1_code().items()):
         keys = {"mesh": key_of(mesh, code["mesh"], code["families"].get(family, ""))}
         keys["solve"] = key_of(keys["mesh"], solve, code["solve"])
         yield commit, keys | {"average": key_of(keys["solve"], code["average"])}

@@ -9,6 +9,10 @@ from meltcell.physics.core.declaration import Physics
 
 # A mesh of both phases has about this many times the elements of the melt's alone.
 BOTH_OVER_MELT = 3
+# The three fields on a wedge have this share of the unknowns of one on the octant.
+WEDGE_SHARE = 0.55
+# The paper's method stores its whole matrix and builds AMG on it, at this many times the cost.
+PAPER_SECONDS, PAPER_MEMORY = 6, 5
 
 
 @dataclass(frozen=True)
@@ -27,18 +31,24 @@ def forecast(
     geometry: Geometry, physics: Physics, meshing: MeshSettings, solving: SolveSettings
 ) -> Forecast:
     workload = physics.workload
-    unknowns = workload.unknowns * _unknowns(geometry, physics.region, meshing)
-    if meshing.method == "curved":
-        unknowns = min(unknowns, solving.max_unknowns)
+    stored = workload.unknowns * _unknowns(geometry, physics.region, meshing)
+    is_whole, is_paper = (
+        meshing.whole_cell or geometry.symmetry != "cubic",
+        meshing.method == "paper",
+    )
+    share = 1 if is_whole or is_paper else WEDGE_SHARE
+    if not is_paper:
+        stored = min(stored, solving.max_unknowns / share)
     # The whole cell has about 2.5 times the problems of an octant.
-    problems = 2.5 if meshing.whole_cell or geometry.symmetry != "cubic" else 1
+    unknowns, problems = share * stored, 2.5 if is_whole else 1
+    seconds, memory = (PAPER_SECONDS, PAPER_MEMORY) if is_paper else (1, 1)
     return Forecast(
         unknowns=int(unknowns),
-        mesh_seconds=0.1 + 5e-6 * unknowns,
-        solve_seconds=workload.seconds_an_unknown * problems**0.5 * unknowns,
-        solve_memory_mb=workload.megabytes_an_unknown * unknowns,
-        mesh_disk_mb=1e-5 * unknowns,
-        fields_disk_mb=3e-5 * problems * unknowns,
+        mesh_seconds=geometry.typical_build_seconds + 2e-6 * problems * stored,
+        solve_seconds=0.3 + seconds * workload.seconds_an_unknown * problems**0.5 * unknowns,
+        solve_memory_mb=memory * workload.megabytes_an_unknown * unknowns,
+        mesh_disk_mb=1e-5 * stored,
+        fields_disk_mb=3e-5 * problems * stored,
     )
 
 

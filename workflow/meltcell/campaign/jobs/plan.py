@@ -44,7 +44,7 @@ def estimate(campaign: Campaign, name: str) -> CellPlan:
         disk = {"mesh": forecast.mesh_disk_mb}
         disk["solve"] = forecast.fields_disk_mb if configuration.keep_fields else 0.0
         for stage in stale:
-            usage = expected_usage(stage, forecast, ranks)
+            usage = expected_usage(stage, forecast, ranks, is_warm=True)
             cell.core_seconds += usage.core_seconds
             cell.memory_mb = max(cell.memory_mb, usage.memory_mb)
             cell.disk_mb += disk.get(stage, 0.0)

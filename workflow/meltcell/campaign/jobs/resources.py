@@ -9,12 +9,14 @@ from meltcell.campaign.jobs.forecast import Forecast
 
 # Starting Python and loading the stage's libraries, a rank.
 START_SECONDS = {"mesh": 0.7, "solve": 1.2, "average": 0.3}
-START_MEMORY_MB = {"mesh": 150, "solve": 220, "average": 80}
+# The same in a run on one machine, whose jobs find most of them loaded.
+WARM_START_SECONDS = {"mesh": 0.2, "solve": 0.5, "average": 0.15}
+START_MEMORY_MB = {"mesh": 150, "solve": 150, "average": 80}
 # Averaging, and meshing's memory, as shares of the solve's.
 LIGHT_SHARE = 0.1
 
 # A forecast may be three times too low. Snakemake itself runs twice inside a SLURM job, and the
-# first solve on a machine compiles its forms.
+# first solve on a machine compiles the kernels.
 SAFETY = 3
 SNAKEMAKE_MEMORY_MB = 400
 SPARE_MINUTES = {"mesh": 3, "solve": 10, "average": 2}
@@ -45,11 +47,12 @@ def ranks_for(forecast: Forecast, jobs: Jobs, attempt: int = 1) -> int:
     return min(ranks * 2 ** (attempt - 1), jobs.max_ranks)
 
 
-def expected_usage(stage: str, forecast: Forecast, ranks: int) -> Usage:
+def expected_usage(stage: str, forecast: Forecast, ranks: int, is_warm: bool = False) -> Usage:
     share, ranks = (1.0, ranks) if stage == "solve" else (LIGHT_SHARE, 1)
     seconds = forecast.mesh_seconds if stage == "mesh" else share * forecast.solve_seconds
     memory = share * forecast.solve_memory_mb
-    return Usage(seconds + ranks * START_SECONDS[stage], memory + ranks * START_MEMORY_MB[stage])
+    start = WARM_START_SECONDS if is_warm and ranks == 1 else START_SECONDS
+    return Usage(seconds + ranks * start[stage], memory + ranks * START_MEMORY_MB[stage])
 
 
 def request(

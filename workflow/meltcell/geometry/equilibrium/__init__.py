@@ -25,6 +25,7 @@ class Equilibrium(Geometry):
         "curvature_spread": ("largest relative departure from constant mean curvature", "1"),
         "angle_error": ("largest departure from the dihedral angle", "degree"),
     }
+    typical_build_seconds = 3.0
 
     def typical_unknowns(self, phase: Phase) -> float:
         return 25_000 if phase == "melt" else 1_400_000 * (0.02 / self["porosity"]) ** 0.4

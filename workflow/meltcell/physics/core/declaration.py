@@ -21,8 +21,8 @@ class Workload(NamedTuple):
     """What jobs are sized from. benchmarks/planning.py compares the forecast with a real run."""
 
     unknowns: float = 1.0  # as a share of the family's `typical_unknowns`
-    seconds_an_unknown: float = 5.5e-5
-    megabytes_an_unknown: float = 4e-3
+    seconds_an_unknown: float = 3.5e-5
+    megabytes_an_unknown: float = 1.1e-3
 
 
 def material_words(material: Mapping[str, float]) -> list[str]:
