@@ -76,3 +76,19 @@ def test_faces_cut_into_different_edges_still_pair(tmp_path):
 
     mesh = meshed(write_body(tmp_path / "body.step", draw))
     assert mesh.info.directions == [[1, 0, 0], [0, 0, 0], [0, 0, 0]]
+
+
+@pytest.mark.parametrize("suffix", ["step", "brep"])
+def test_a_body_is_forecast_from_its_own_surfaces_in_any_unit(suffix, tmp_path):
+    def unknowns(name, radii, size=1):
+        def draw(occ):
+            for n, radius in enumerate(radii):
+                occ.addCylinder(0, size * (n + 0.5) / 4, size / 2, size, 0, 0, size * radius)
+
+        file = write_body(tmp_path / f"{name}.{suffix}", draw)
+        return cell("cad", file=file, cell_size=size).typical_unknowns("solid")
+
+    thick, thin = unknowns("thick", [0.1]), unknowns("thin", [0.02])
+    assert thin > 2 * thick
+    assert unknowns("four", [0.02] * 4) == pytest.approx(4 * thin)
+    assert unknowns("microns", [0.02], size=500) == pytest.approx(thin)

@@ -18,7 +18,8 @@ SCRIPT = """
 from meltcell.support.warm import hand_over
 hand_over()
 import os, sys, time
-print("fractions" in sys.modules, sys.argv[1:], os.environ["WORD"], os.getcwd(), os.getpid(), flush=True)
+print("fractions" in sys.modules, sys.argv[1:], os.environ["WORD"], os.getcwd(), end=" ")
+print(os.getpid(), flush=True)
 exec(sys.stdin.read())
 """
 

@@ -5,6 +5,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from meltcell.geometry import cube
+from meltcell.geometry.bodies.census import census_of
 from meltcell.geometry.cube import SLACK
 from meltcell.geometry.family import (
     WARNING,
@@ -27,6 +28,11 @@ _SIGNATURES = {
 }
 # Where only the kernel can measure a spline's volume, it may be this far off.
 SPLINE_VOLUME_ERROR = 1e-2
+# Unknowns at tolerance 1e-3: for any face, a free form, a ball, and a tube of unit radius. They were
+# fitted to the bodies of benchmarks/zoo.py and to random networks.
+_UNKNOWNS = {"melt": (5e3, 4e4, 4e4, 5e3), "solid": (2e4, 8e4, 5e4, 2.5e3)}
+# Thinner tubes are mostly short fillets, which cost no more.
+_THINNEST_TUBE = 0.01
 
 
 class Cad(Geometry):
@@ -41,6 +47,7 @@ class Cad(Geometry):
         Parameter("origin", "lowest corner of the cell", "point", default=0, units="file unit"),
         Parameter("series", "name shared by bodies that lie on one curve", "label", default=""),
     )
+    typical_build_seconds = 1.5
 
     def check(self) -> None:
         path = Path(self["file"])
@@ -53,6 +60,16 @@ class Cad(Geometry):
             raise self._fault(f"cannot be read: {error.strerror}") from None
         if _SIGNATURES[path.suffix.lower()] not in start:
             raise self._fault("is empty" if not start else f"is not a {path.suffix} file inside")
+
+    def typical_unknowns(self, phase: Phase) -> float:
+        path = Path(self["file"])
+        census = census_of(path, path.stat().st_mtime_ns)
+        face, free_form, ball, tube = _UNKNOWNS[phase]
+        thinness = sum(
+            1 / max(radius / self["cell_size"], _THINNEST_TUBE) for radius in census.tubes
+        )
+        flat = face * max(census.faces, 1)
+        return flat + free_form * census.free_forms + ball * len(census.balls) + tube * thinness
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel

@@ -32,8 +32,8 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
     area, conductance = _threads(minimum)
     if area:
         notes.append(
-            f"the channels are threads under {minimum.thread_width:.1g} wide, which the shape leaves "
-            f"out: it is that of the pockets at {state.angle:g} degrees"
+            f"the channels are threads under {minimum.thread_width:.1g} wide, which the shape "
+            f"leaves out: it is that of the pockets at {state.angle:g} degrees"
         )
     elif blunting:
         notes.append(
