@@ -1,7 +1,8 @@
 """The same octant problems in NGSolve: curved Taylor-Hood elements and a sparse direct solver.
 
 It gets what its users would give it: static condensation, one matrix for the solid, one
-factorisation for dilation and normal strain, and its own geometric refinement toward the melt's re-entrant edges.
+factorisation for dilation and normal strain, and its own geometric refinement toward the melt's
+re-entrant edges.
 """
 
 from typing import Any, NamedTuple

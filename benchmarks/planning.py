@@ -2,6 +2,7 @@
 
 python benchmarks/planning.py dry-run [CELLS ...]
 python benchmarks/planning.py plan [CONFIGFILE]
+python benchmarks/planning.py bodies
 """
 
 import argparse
@@ -55,18 +56,44 @@ def plan_against_run(results: Path, file: Path) -> None:
         ("disk MB", planned.disk_mb, disk),
     ]:
         print(f"{name:13}{plan:8.0f}{run:8.0f}{plan / run:10.2f}")
+    print("\nunknowns: plan, run; seconds: plan, run")
+    for task, cost in zip(campaign.all_tasks, costs, strict=True):
+        seconds = task.forecast.mesh_seconds + task.forecast.solve_seconds
+        sizes = f"{task.forecast.unknowns:9}{cost.unknowns:9}{seconds:8.1f}{cost.seconds * cost.ranks:8.1f}"
+        print(sizes, task.cell, task.phase)
+
+
+def campaign_of_bodies(scratch: Path) -> Path:
+    """Six `cad` cells, none of which the forecast was fitted to."""
+    from cad_bodies import BODIES, write_body
+    from cad_tubes import write_tubes
+
+    entries = [{"family": "cad", "file": str(write_tubes(scratch / "tubes.step", (0, 0, 0)))}]
+    for name in ("sphere", "pocket_10", "touching_sc", "touching_bcc", "flat_film"):
+        phase, draw = BODIES[name]
+        entries.append(
+            {"family": "cad", "file": write_body(scratch / f"{name}.step", draw), "phase": phase}
+        )
+    (file := scratch / "bodies.yaml").write_text(
+        json.dumps({"tolerance": 1e-2, "geometries": entries})
+    )
+    return file
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("dry-run").add_argument("cells", type=int, nargs="*")
+    commands.add_parser("bodies")
     commands.add_parser("plan").add_argument("file", type=Path, nargs="?")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.command == "dry-run":
             os.chdir(ROOT)
             dry_runs(Path(scratch), arguments.cells or [30, 1000, 10_000])
+        elif arguments.command == "bodies":
+            os.chdir(ROOT)
+            plan_against_run(Path(scratch) / "results", campaign_of_bodies(Path(scratch)))
         else:
             file = (arguments.file or ROOT / "config/config.yaml").absolute()
             os.chdir(ROOT)

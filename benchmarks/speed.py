@@ -73,7 +73,8 @@ def campaign() -> bool:
             seconds.append(measured(command, tree).wall_seconds)
     old, new = seconds
     print(
-        f"campaign: {old:.0f} s on two cores, now {new:.0f} s: {old / new:.1f} times faster (target 2)"
+        f"campaign: {old:.0f} s on two cores, now {new:.0f} s: "
+        f"{old / new:.1f} times faster (target 2)"
     )
     return old / new >= 2
 

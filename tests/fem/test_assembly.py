@@ -39,10 +39,10 @@ def relative_gaps(mesh, comm):
     """Between the two operators' products with one random vector."""
     import dolfinx.fem.petsc
     import ufl
-    from ufl import div, grad, inner
-
     from meltcell.cells.assembly import Factor, Integral
     from meltcell.cells.compiling import compiled_form
+    from ufl import div, grad, inner
+
     from meltcell.fem.discrete.conditions import Conditions
     from meltcell.fem.discrete.domain import Domain
     from meltcell.fem.discrete.matrices import Block, constrained_matrix

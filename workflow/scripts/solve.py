@@ -1,11 +1,13 @@
 """mpiexec -n RANKS solve.py RANKS SETTINGS_JSON MESH_FILE FIELDS_FILE"""
 
+import sys
+
 from meltcell.support.warm import hand_over
 
-hand_over()
+if sys.argv[1] == "1":  # several ranks have too much work to gain by it
+    hand_over()
 
 import json
-import sys
 from functools import partial
 
 from mpi4py import MPI

@@ -28,8 +28,8 @@ _SIGNATURES = {
 }
 # Where only the kernel can measure a spline's volume, it may be this far off.
 SPLINE_VOLUME_ERROR = 1e-2
-# Unknowns at tolerance 1e-3: for any face, a free form, a ball, and a tube of unit radius. They were
-# fitted to the bodies of benchmarks/zoo.py and to random networks.
+# Unknowns at tolerance 1e-3: for any face, a free form, a ball, and a tube of unit radius. They
+# were fitted to the bodies of benchmarks/zoo.py and to random networks.
 _UNKNOWNS = {"melt": (5e3, 4e4, 4e4, 5e3), "solid": (2e4, 8e4, 5e4, 2.5e3)}
 # Thinner tubes are mostly short fillets, which cost no more.
 _THINNEST_TUBE = 0.01

@@ -11,17 +11,17 @@ from matplotlib.figure import Figure
 from meltcell.report.figures.chart import save
 
 
-class Drawing(NamedTuple):
+class PlannedFigure(NamedTuple):
     section: str
     name: str
     caption: str
     figure: Callable[[], Figure | None]
 
 
-def draw_all(drawings: Iterable[Drawing], directory: Path, cores: int) -> list[Drawing]:
+def draw_all(drawings: Iterable[PlannedFigure], directory: Path, cores: int) -> list[PlannedFigure]:
     """Save each figure, and return those drawings that had one."""
 
-    def draw(drawing: Drawing) -> None:
+    def draw(drawing: PlannedFigure) -> None:
         if figure := drawing.figure():
             save(figure, directory, drawing.name)
 
@@ -31,7 +31,7 @@ def draw_all(drawings: Iterable[Drawing], directory: Path, cores: int) -> list[D
         if process.exitcode:  # here it raises its error, if it has one
             draw(drawing)
 
-    seen, running = [], dict[Any, tuple[Any, Drawing]]()
+    seen, running = [], dict[Any, tuple[Any, PlannedFigure]]()
     for drawing in drawings:
         seen.append(drawing)
         (directory / f"{drawing.name}.png").unlink(missing_ok=True)

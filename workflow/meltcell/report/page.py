@@ -16,7 +16,7 @@ from meltcell.dataset.files import failures_of
 from meltcell.dataset.regressions import explain_left_out
 from meltcell.dataset.summary import doubts, headline, kept, shortfalls
 from meltcell.report import listings
-from meltcell.report.drawing import Drawing, draw_all
+from meltcell.report.drawing import PlannedFigure, draw_all
 from meltcell.report.figures import (
     compaction,
     diagnostics,
@@ -90,15 +90,15 @@ def write_report(
     Path(html_path).write_text(page, encoding="utf-8")
 
 
-def _drawings(study: Study, meshes: Mapping[str, str | PathLike[str]]) -> Iterator[Drawing]:
-    yield Drawing("Shapes", "shapes", shapes.CAPTION, lambda: shapes.gallery(study, meshes))
+def _drawings(study: Study, meshes: Mapping[str, str | PathLike[str]]) -> Iterator[PlannedFigure]:
+    yield PlannedFigure("Shapes", "shapes", shapes.CAPTION, lambda: shapes.gallery(study, meshes))
     for name in dict.fromkeys(physics.name for physics in study.physics):
         for physics in evenly(
             [each for each in study.physics if each.name == name], MOST_MATERIALS
         ):
             own = PAPERS_CHARTS.get(name)
             for chart in own(study) if own else properties.charts(study, physics):
-                yield Drawing(physics.title, chart.name, chart.caption, chart.finish)
+                yield PlannedFigure(physics.title, chart.name, chart.caption, chart.finish)
     for section, charts in LAST_SECTIONS.items():
         for chart in charts(study):
-            yield Drawing(section, chart.name, chart.caption, chart.finish)
+            yield PlannedFigure(section, chart.name, chart.caption, chart.finish)

@@ -25,7 +25,7 @@ STARTING_MPI = ("mpi4py.MPI", "petsc4py.PETSc", "dolfinx")
 MOST_FILES = 250  # that one message can carry
 
 
-class Request(NamedTuple):
+class JobStart(NamedTuple):
     arguments: list[str]
     environment: dict[str, str]
     folder: str
@@ -46,7 +46,7 @@ def preload(modules: list[str]) -> None:
     gc.freeze()  # or each stand-in's collector would copy all this memory
 
 
-def serve(listener: socket.socket) -> Request | None:
+def serve(listener: socket.socket) -> JobStart | None:
     """Returns in each stand-in with its request, and in the end in the server with None."""
     ended, waking = os.pipe()
     os.set_blocking(waking, False)
@@ -83,7 +83,7 @@ def serve(listener: socket.socket) -> Request | None:
     return None
 
 
-def stand_in(request: Request) -> None:
+def stand_in(request: JobStart) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # Out of the way first, since a file may have arrived under another's number.
@@ -102,13 +102,13 @@ def stand_in(request: Request) -> None:
     runpy.run_path(request.arguments[0], run_name="__main__")
 
 
-def _received(script: socket.socket) -> Request | None:
+def _received(script: socket.socket) -> JobStart | None:
     """None if the script has gone meanwhile."""
     files: list[int] = []
     try:
         size, files, _, _ = socket.recv_fds(script, 8, MOST_FILES)
         content = script.recv(int.from_bytes(size), socket.MSG_WAITALL)
-        request = Request._make((*marshal.loads(content), files))
+        request = JobStart._make((*marshal.loads(content), files))
         script.sendall(ACCEPTED)
     except (OSError, EOFError, ValueError):
         for file in files:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from meltcell.campaign.inputs.configuration import Jobs
 from meltcell.campaign.jobs.campaign import Campaign
 from meltcell.campaign.jobs.shell import shell_prefix
 from meltcell.campaign.jobs.sources import closure, family_file
@@ -62,7 +63,9 @@ def _server(
         listener.bind(str(folder / stages[0]))
         listener.listen(socket.SOMAXCONN)
         for stage in stages:
-            (folder / f"{stage}.py").symlink_to(stages[0])
+            # A stand-in would escape whatever a launcher of the user's does to its rank.
+            if stage != "solve" or campaign.configuration.jobs.launcher == Jobs().launcher:
+                (folder / f"{stage}.py").symlink_to(stages[0])
         arguments = ["-P", "-m", "meltcell.running.warm_server", str(listener.fileno()), *modules]
         prefix = shell_prefix(campaign, conda=False)
         server = subprocess.Popen(

@@ -5,12 +5,10 @@ import shlex
 import sys
 from pathlib import Path
 
-from meltcell.campaign.inputs.configuration import Jobs
 from meltcell.campaign.jobs import resources
 from meltcell.campaign.jobs.campaign import Campaign
 from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
 from meltcell.support.job import LAUNCHER_PREFIXES, MESH_MINUTES_VARIABLE
-from meltcell.support.warm import SOCKETS_VARIABLE
 
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GOTO_NUM_THREADS")
 # Where mpiexec sees these it asks the batch system to start its ranks, one solve at a time.
@@ -70,7 +68,4 @@ def launch_command(campaign: Campaign, ranks: int, cluster: bool) -> str:
         # The job step is already one task. MPI must not join it: a step admits one MPI program.
         return "env -u PMI_FD -u PMI_PORT -u PMI_RANK -u PMI_SIZE -u PMIX_NAMESPACE -u PMIX_RANK"
     section = campaign.configuration.slurm if cluster else campaign.configuration.jobs
-    command = shlex.join([*shlex.split(section.launcher), "-n", str(ranks)])
-    # A stand-in would escape whatever a launcher of the user's does to its ranks.
-    is_plain = ranks == 1 and section.launcher == Jobs().launcher
-    return command if cluster or is_plain else f"env -u {SOCKETS_VARIABLE} {command}"
+    return shlex.join([*shlex.split(section.launcher), "-n", str(ranks)])
