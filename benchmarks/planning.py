@@ -59,8 +59,8 @@ def plan_against_run(results: Path, file: Path) -> None:
     print("\nunknowns: plan, run; seconds: plan, run")
     for task, cost in zip(campaign.all_tasks, costs, strict=True):
         seconds = task.forecast.mesh_seconds + task.forecast.solve_seconds
-        sizes = f"{task.forecast.unknowns:9}{cost.unknowns:9}{seconds:8.1f}{cost.seconds * cost.ranks:8.1f}"
-        print(sizes, task.cell, task.phase)
+        sizes = f"{task.forecast.unknowns:9}{cost.unknowns:9}"
+        print(sizes, f"{seconds:8.1f}{cost.seconds * cost.ranks:8.1f}", task.cell, task.phase)
 
 
 def campaign_of_bodies(scratch: Path) -> Path:

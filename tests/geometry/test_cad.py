@@ -89,6 +89,6 @@ def test_a_body_is_forecast_from_its_own_surfaces_in_any_unit(suffix, tmp_path):
         return cell("cad", file=file, cell_size=size).typical_unknowns("solid")
 
     thick, thin = unknowns("thick", [0.1]), unknowns("thin", [0.02])
-    assert thin > 2 * thick
+    assert thin > 1.5 * thick
     assert unknowns("four", [0.02] * 4) == pytest.approx(4 * thin)
     assert unknowns("microns", [0.02], size=500) == pytest.approx(thin)

@@ -4,9 +4,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from meltcell.campaign.inputs.cell import SETTINGS, checked_family, make_cell
 from meltcell.campaign.inputs.configuration import CellSettings, Jobs, Solver, validated
@@ -15,11 +13,13 @@ from meltcell.campaign.inputs.physics import PhysicsChoice
 from meltcell.campaign.jobs.forecast import forecast
 from meltcell.campaign.jobs.progress import CellResults
 from meltcell.campaign.jobs.resources import mesh_minutes
-from meltcell.dataset.gathering import gather
 from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.family import warnings_in
 from meltcell.meshing.settings import MeshSettings
 from meltcell.support.mpi import started_mpi
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def compute_cell(
@@ -30,7 +30,7 @@ def compute_cell(
     jobs: Mapping[str, Any] | None = None,
     verbose: bool = False,
     **values: Any,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Mesh, solve and average one cell in this process, and return its entry of cells.nc.
 
     `values` are those of an entry of `geometries`: the family's parameters, and `tolerance`,
@@ -73,6 +73,11 @@ def compute_cell(
             fields = solve_physics(each, mesh, solving, comm, report)
             assert fields is not None, "a lone process is rank 0"
             averages[each.folder] = average(fields)
+            del mesh, fields  # before the next physics needs the memory
+
+    # Last, since xarray and pandas would add to the memory of the solves.
+    from meltcell.dataset.gathering import gather
+
     entry = {"family": geometry.family, **cell.given, **cell.labels, **vars(cell.settings)}
     configuration = {"geometries": [entry], "physics": physics or {}, "solver": solver_settings}
     result = gather([CellResults(cell.record, averages)], configuration).isel(cell=0)

@@ -28,9 +28,9 @@ _SIGNATURES = {
 }
 # Where only the kernel can measure a spline's volume, it may be this far off.
 SPLINE_VOLUME_ERROR = 1e-2
-# Unknowns at tolerance 1e-3: for any face, a free form, a ball, and a tube of unit radius. They
-# were fitted to the bodies of benchmarks/zoo.py and to random networks.
-_UNKNOWNS = {"melt": (5e3, 4e4, 4e4, 5e3), "solid": (2e4, 8e4, 5e4, 2.5e3)}
+# Unknowns at tolerance 1e-3: for any face, an extrusion, a free form, a ball, and a tube of unit
+# radius. They were fitted to the bodies of benchmarks/zoo.py and to random networks.
+_UNKNOWNS = {"melt": (4e3, 4e4, 4e4, 4e4, 5e3), "solid": (3e4, 0.0, 1e5, 3e4, 2e3)}
 # Thinner tubes are mostly short fillets, which cost no more.
 _THINNEST_TUBE = 0.01
 
@@ -64,12 +64,12 @@ class Cad(Geometry):
     def typical_unknowns(self, phase: Phase) -> float:
         path = Path(self["file"])
         census = census_of(path, path.stat().st_mtime_ns)
-        face, free_form, ball, tube = _UNKNOWNS[phase]
+        face, extrusion, free_form, ball, tube = _UNKNOWNS[phase]
         thinness = sum(
             1 / max(radius / self["cell_size"], _THINNEST_TUBE) for radius in census.tubes
         )
-        flat = face * max(census.faces, 1)
-        return flat + free_form * census.free_forms + ball * len(census.balls) + tube * thinness
+        plain = face * max(census.faces, 1) + extrusion * census.extrusions
+        return plain + free_form * census.free_forms + ball * len(census.balls) + tube * thinness
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel

@@ -27,7 +27,7 @@ class Domain:
         self.mesh, self.comm = mesh, comm
         self.topology = topology = _distribute(mesh.cells, comm)
         self.elements = np.array(topology.original_cell_index)
-        self.nodes, self.tags = mesh.nodes[self.elements], mesh.tags[self.elements]
+        self.tags = mesh.tags[self.elements]
 
         boundary, mirrored = np.zeros((len(mesh), 4, INTERFACE + 1), bool), mesh.mirror_facets()
         boundary[:, :, : mirrored.shape[2]] = mirrored
@@ -35,6 +35,10 @@ class Domain:
         self.boundary = boundary[self.elements]
         self._spaces: dict[tuple[int, int], Space] = {}
         self._rules: dict[int, tuple[Floats, Floats]] = {}
+
+    @property
+    def nodes(self) -> Floats:
+        return self.mesh.nodes[self.elements]
 
     @cached_property
     def dolfinx_mesh(self) -> dolfinx.mesh.Mesh:

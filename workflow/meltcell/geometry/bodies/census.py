@@ -18,6 +18,7 @@ class Census(NamedTuple):
     faces: int
     tubes: list[float]
     balls: list[float]
+    extrusions: int
     free_forms: int
 
 
@@ -32,11 +33,12 @@ def _of_step(text: str) -> Census:
     def radii(kind: str) -> list[float]:
         return _numbers(re.findall(rf"{kind}_SURFACE\s*\([^;]*?({_NUMBER})\s*\)\s*;", text))
 
-    free_forms = r"\b(?:B_SPLINE_SURFACE_WITH_KNOTS|CONICAL_SURFACE|SURFACE_OF_\w+)\s*\("
+    free_forms = r"\b(?:B_SPLINE_SURFACE_WITH_KNOTS|CONICAL_SURFACE|SURFACE_OF_REVOLUTION)\s*\("
     return Census(
         len(re.findall(r"\b(?:ADVANCED_FACE|FACE_SURFACE)\s*\(", text)),
         radii("CYLINDRICAL") + radii("TOROIDAL"),
         radii("SPHERICAL"),
+        text.count("SURFACE_OF_LINEAR_EXTRUSION"),
         len(re.findall(free_forms, text)),
     )
 
@@ -50,8 +52,9 @@ def _of_brep(text: str) -> Census:
         return _numbers([words[-1] for words in plain if _BREP_KINDS.get(words[0]) == kind])
 
     faces = len(re.findall(r"^Fa\s*$", text, re.M))
-    free_forms = max(min(int(found[1]), faces) - len(plain), 0) if found else 0
-    return Census(faces, radii("tube"), radii("ball"), free_forms)
+    extrusions = sum(words[:1] == ["6"] and len(words) == 4 for words in lines)
+    free_forms = max(min(int(found[1]), faces) - len(plain) - extrusions, 0) if found else 0
+    return Census(faces, radii("tube"), radii("ball"), extrusions, free_forms)
 
 
 def _numbers(words: list[str]) -> list[float]:
