@@ -6,6 +6,8 @@ fork, so each stand-in starts its own, with the launcher's connection that the s
 The server ends when its standard input closes and the last stand-in has ended.
 """
 
+import atexit
+import ctypes
 import fcntl
 import gc
 import marshal
@@ -102,6 +104,19 @@ def stand_in(request: JobStart) -> None:
     runpy.run_path(request.arguments[0], run_name="__main__")
 
 
+def end_at_once() -> None:
+    """Do what a successful end needs. Unloading every library would take longer than some jobs."""
+    atexit._run_exitfuncs()
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        petsc._finalize()  # which prints what options such as log_view ask for
+    if (mpi := sys.modules.get("mpi4py.MPI")) and not mpi.Is_finalized():
+        mpi.Finalize()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    ctypes.CDLL(None).fflush(None)
+    os._exit(0)
+
+
 def _received(script: socket.socket) -> JobStart | None:
     """None if the script has gone meanwhile."""
     files: list[int] = []
@@ -122,5 +137,4 @@ if __name__ == "__main__":
     preload(sys.argv[2:])
     if found := serve(socket.socket(fileno=int(sys.argv[1]))):
         stand_in(found)
-    else:
-        os._exit(0)  # unloading the libraries would only keep the run waiting
+    end_at_once()
