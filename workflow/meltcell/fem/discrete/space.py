@@ -59,16 +59,17 @@ class Space:
         """The values, followed by those of the nodes that other ranks own."""
         if self.domain.comm.size == 1:
             return values
-        held = np.empty(self.held * self.components)
-        held[: self.size] = values
-        self._exchange.scatter_fwd(held[: self.size], held[self.size :])
-        return held
+        self._ghosted.array[: self.size] = values
+        self._ghosted.scatter_forward()
+        return self._ghosted.array.copy()
 
     def to_owners(self, shares: Floats) -> Floats:
-        """The transpose of `with_ghosts`: what all ranks give each unknown. It works in place."""
-        if self.domain.comm.size > 1:
-            self._exchange.scatter_rev(shares[: self.size], shares[self.size :])
-        return shares[: self.size]
+        """The transpose of `with_ghosts`: what all ranks give each unknown."""
+        if self.domain.comm.size == 1:
+            return shares
+        self._ghosted.array[:] = shares
+        self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
+        return self._ghosted.array[: self.size].copy()
 
     def nodal(self, values: Floats) -> Nodal:
         return Nodal(self.cell_nodes, self.with_ghosts(values))
@@ -136,8 +137,8 @@ class Space:
         call("transfer", *sizes, *seen, function.in_c(table), doubles(fine), is_transposed)
 
     @cached_property
-    def _exchange(self) -> Any:
-        return dolfinx.cpp.common.Scatterer(self.index_map, self.components)
+    def _ghosted(self) -> dolfinx.la.Vector:
+        return dolfinx.la.vector(self.index_map, self.components)
 
     @cached_property
     def first_seen(self) -> tuple[Integers, Integers]:
