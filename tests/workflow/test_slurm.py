@@ -133,14 +133,14 @@ def test_a_pack_asks_for_one_core_within_the_limits_and_a_failure_in_it_costs_no
         "geometry = make_geometry",
     )
     radii = [{"family": "spheres", "sphere_radius": [0.25, 0.3, 0.35]}]
-    limits = {"max_minutes": 15, "max_memory_mb": 2000}
+    limits = {"max_minutes": 15, "max_memory_mb": 1500}
     cluster.configure(radii, slurm={"partition": "short"}, jobs=limits, keep_fields=False)
     pack = ("--profile", "slurm", "--group-components", "serial=20", "--retries", "1")
     output = cluster.watched(*pack, "--cores", "64", fails=True)
 
     first, second = submissions(cluster)
     assert first[1:5] == second[1:5] == ("short", 1, 1, 15)
-    assert first.memory_mb < second.memory_mb == 2000
+    assert first.memory_mb < second.memory_mb == 1500
     assert sorted((cluster.folder / "meshed").read_text().split()) == ["0.25"] * 2 + ["0.3", "0.35"]
     assert f"{SPHERE} done" in output
     assert "spheres-sphere_radius_0.25 failed in mesh, solid: as planned\n" in output
