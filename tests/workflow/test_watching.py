@@ -28,10 +28,18 @@ def on_terminal(workspace, *arguments):
     return re.sub(r"\x1b\[[\d;?]*\w", "", drawn.decode())
 
 
+def slow_down_solves(workspace, seconds):
+    """A small cell's solve is otherwise over between two looks at the running jobs."""
+    workspace.edit(
+        "workflow/scripts/solve.py", "fields = ", f"__import__('time').sleep({seconds})\nfields = "
+    )
+
+
 def test_off_a_terminal_a_run_prints_a_line_a_cell_and_sums_up_its_warnings(fresh):
     write_body(fresh.folder / "[red]slab.step", lambda occ: occ.addBox(0, 0, 0, 1, 1, 0.8))
     fresh.configure([*ONE_SPHERE, {"family": "cad", "file": "[red]slab.step", "phase": "solid"}])
-    fresh.edit("workflow/meltcell/running/screen.py", "= 60.0,", "= 1.0,")
+    fresh.edit("workflow/meltcell/running/screen.py", "= 60.0, 1800.0", "= 0.4, 0.4")
+    slow_down_solves(fresh, 2)
     output = fresh.watched("--until", "fit")
     lines = output.splitlines()
     waiting = [line for line in lines if " left. At work: " in line]
@@ -56,6 +64,7 @@ def test_a_terminal_gets_a_bar_and_a_mesh_past_its_limit_fails_with_the_place(fr
     fresh.configure(
         [*ONE_SPHERE, {"family": "cad", "file": "film.step"}], jobs={"mesh_minutes": 0.1}
     )
+    slow_down_solves(fresh, 2)
     drawn = on_terminal(fresh)
     assert re.search(r"0/2 cells done, 0 failed, \d:\d\d:\d\d left", drawn)
     assert f"{SPHERE}, solve" in drawn
