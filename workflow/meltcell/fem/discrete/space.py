@@ -12,6 +12,7 @@ import dolfinx
 import dolfinx.cpp
 import numpy as np
 
+from meltcell.fem.discrete.ghosts import Ghosts
 from meltcell.fem.kernels.integrator import Nodal
 from meltcell.fem.kernels.library import call, doubles, longs
 from meltcell.meshing import reference
@@ -59,17 +60,13 @@ class Space:
         """The values, followed by those of the nodes that other ranks own."""
         if self.domain.comm.size == 1:
             return values
-        self._ghosted.array[: self.size] = values
-        self._ghosted.scatter_forward()
-        return self._ghosted.array.copy()
+        return self._ghosts.appended(values)
 
     def to_owners(self, shares: Floats) -> Floats:
-        """The transpose of `with_ghosts`: what all ranks give each unknown."""
+        """The transpose of `with_ghosts`: what all ranks give each unknown, in place."""
         if self.domain.comm.size == 1:
             return shares
-        self._ghosted.array[:] = shares
-        self._ghosted.scatter_reverse(dolfinx.la.InsertMode.add)
-        return self._ghosted.array[: self.size].copy()
+        return self._ghosts.added_to_owners(shares)
 
     def nodal(self, values: Floats) -> Nodal:
         return Nodal(self.cell_nodes, self.with_ghosts(values))
@@ -137,8 +134,8 @@ class Space:
         call("transfer", *sizes, *seen, function.in_c(table), doubles(fine), is_transposed)
 
     @cached_property
-    def _ghosted(self) -> dolfinx.la.Vector:
-        return dolfinx.la.vector(self.index_map, self.components)
+    def _ghosts(self) -> Ghosts:
+        return Ghosts(self.index_map, self.components, self.domain.comm)
 
     @cached_property
     def first_seen(self) -> tuple[Integers, Integers]:
