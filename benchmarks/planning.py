@@ -64,7 +64,7 @@ def plan_against_run(results: Path, file: Path) -> None:
 
 
 def campaign_of_bodies(scratch: Path) -> Path:
-    """Six `cad` cells, none of which the forecast was fitted to."""
+    """Six `cad` cells of kinds that the zoo lacks."""
     from cad_bodies import BODIES, write_body
     from cad_tubes import write_tubes
 

@@ -24,7 +24,10 @@ import numpy as np
 from harness import ROOT, cell, compute
 from zoo_bodies import Prism, write_step, zoo
 
+from meltcell.campaign.jobs.forecast import forecast
 from meltcell.campaign.jobs.sources import physics_digest, script_digest
+from meltcell.fem.settings import SolveSettings
+from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import make_physics
 
 FOLDER = ROOT / "results" / "zoo"
@@ -92,7 +95,10 @@ def solve(case: Case) -> None:
     with TemporaryDirectory() as folder:
         write_step(case.prism, path := Path(folder, "body.step"))
         geometry = cell("cad", file=path, phase=case.prism.made_of)
-        result = compute(geometry, make_physics(*case.prism.studies[case.study]), case.tolerance)
+        physics = make_physics(*case.prism.studies[case.study])
+        result = compute(geometry, physics, case.tolerance)
+        settings = MeshSettings(case.tolerance), SolveSettings(case.tolerance)
+        result["forecast"] = vars(forecast(geometry, physics, *settings))
     case.file.write_text(json.dumps(result))
 
 
@@ -164,6 +170,24 @@ def report(verdicts: list[Verdict]) -> bool:
     return converged >= 0.95 and covered >= 0.99 and least >= 0.5 and median < 5
 
 
+def report_forecasts(cases: list[Case]) -> None:
+    results = [json.loads(case.file.read_text()) for case in cases]
+    ratios = np.array(
+        [
+            (
+                plan["unknowns"] / run["cost"]["unknowns"],
+                (plan["mesh_seconds"] + plan["solve_seconds"]) / run["seconds"],
+            )
+            for run in results
+            if (plan := run.get("forecast")) and run["cost"]["unknowns"]
+        ]
+    )
+    print("\nforecast over run: median, share within a factor of two, least, greatest")
+    for name, each in zip(("unknowns", "seconds"), ratios.T, strict=False):
+        within = np.mean(np.abs(np.log2(each)) <= 1)
+        print(f"{name:10}{np.median(each):6.2f}{within:6.0%}{each.min():6.2f}{each.max():6.1f}")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("half", nargs="?", choices=("calibration", "unseen"), default="unseen")
@@ -185,7 +209,9 @@ def main() -> int:
     cases = [case for case in cases if any(text in case.name for text in given.only)]
     with ThreadPoolExecutor(given.jobs) as pool:
         verdicts = list(pool.map(lambda case: judged(case, given.half, given.rounds), cases))
-    return 0 if report(verdicts) else 1
+    bars_hold = report(verdicts)
+    report_forecasts(cases)
+    return 0 if bars_hold else 1
 
 
 if __name__ == "__main__":

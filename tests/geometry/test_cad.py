@@ -3,10 +3,13 @@ from pathlib import Path
 
 import pytest
 
+from meltcell.campaign.jobs.forecast import forecast
+from meltcell.fem.settings import SolveSettings
 from meltcell.geometry import GeometryError
+from meltcell.geometry.bodies.workload import PRICES
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
-from solving import cell, write_body
+from solving import cell, physics_of, solved, write_body
 
 
 def meshed(file, phase="melt", **values):
@@ -90,5 +93,35 @@ def test_a_body_is_forecast_from_its_own_surfaces_in_any_unit(suffix, tmp_path):
 
     thick, thin = unknowns("thick", [0.1]), unknowns("thin", [0.02])
     assert thin > 1.5 * thick
-    assert unknowns("four", [0.02] * 4) == pytest.approx(4 * thin)
+    bare = PRICES["solid"].cell  # the tubes' ends lie on the cell's faces, and cost nothing
+    assert unknowns("four", [0.02] * 4) - bare == pytest.approx(4 * (thin - bare))
     assert unknowns("microns", [0.02], size=500) == pytest.approx(thin)
+
+
+@pytest.mark.parametrize(("width", "drawn"), [(4, "melt"), (2, "melt"), (2, "solid")])
+def test_the_forecast_tells_a_film_a_duct_and_a_rod_apart(width, drawn, tmp_path):
+    def body(suffix):
+        box = 10, 22 - width / 2, 31.5, 4, width, 1
+        file = write_body(tmp_path / f"box.{suffix}", lambda occ: occ.addBox(*box))
+        return cell("cad", file=file, phase=drawn, cell_size=4, origin=[10, 20, 30])
+
+    settings = MeshSettings(1e-2), SolveSettings(1e-2)
+    step, brep = (forecast(body(each), physics_of("melt"), *settings) for each in ("step", "brep"))
+    assert step == brep
+    assert 1 / 3 < step.unknowns / solved(body("step"), "melt", 1e-2).cost.unknowns < 3
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [
+        ("step", "ISO-10303-21;#1=PLANE('',#2);#2=AXIS2_PLACEMENT_3D('',#3,#3,$);#4=PLANE('',#9);"),
+        (
+            "step",
+            "ISO-10303-21;#1=PLANE('',#2);#2=AXIS2_PLACEMENT_3D('',#3,#3,$);#3=DIRECTION('',(0,0,0));",
+        ),
+        ("brep", "CASCADE Topology\nSurfaces 1\n1 nan 1e999 x 0 0 0 0 0 0 0 0 0\nTShapes"),
+    ],
+)
+def test_a_damaged_file_is_still_forecast(suffix, text, tmp_path):
+    (file := tmp_path / f"damaged.{suffix}").write_text(text)
+    assert cell("cad", file=file).typical_unknowns("melt") == PRICES["melt"].cell

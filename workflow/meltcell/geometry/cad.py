@@ -5,7 +5,6 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from meltcell.geometry import cube
-from meltcell.geometry.bodies.census import census_of
 from meltcell.geometry.cube import SLACK
 from meltcell.geometry.family import (
     WARNING,
@@ -28,11 +27,6 @@ _SIGNATURES = {
 }
 # Where only the kernel can measure a spline's volume, it may be this far off.
 SPLINE_VOLUME_ERROR = 1e-2
-# Unknowns at tolerance 1e-3: for any face, an extrusion, a free form, a ball, and a tube of unit
-# radius. They were fitted to the bodies of benchmarks/zoo.py and to random networks.
-_UNKNOWNS = {"melt": (4e3, 4e4, 4e4, 4e4, 5e3), "solid": (3e4, 0.0, 1e5, 3e4, 2e3)}
-# Thinner tubes are mostly short fillets, which cost no more.
-_THINNEST_TUBE = 0.01
 
 
 class Cad(Geometry):
@@ -62,14 +56,13 @@ class Cad(Geometry):
             raise self._fault("is empty" if not start else f"is not a {path.suffix} file inside")
 
     def typical_unknowns(self, phase: Phase) -> float:
+        # Imported here, so that an edit to the forecast makes no mesh stale.
+        from meltcell.geometry.bodies.census import census_of
+        from meltcell.geometry.bodies.workload import unknowns_of
+
         path = Path(self["file"])
         census = census_of(path, path.stat().st_mtime_ns)
-        face, extrusion, free_form, ball, tube = _UNKNOWNS[phase]
-        thinness = sum(
-            1 / max(radius / self["cell_size"], _THINNEST_TUBE) for radius in census.tubes
-        )
-        plain = face * max(census.faces, 1) + extrusion * census.extrusions
-        return plain + free_form * census.free_forms + ball * len(census.balls) + tube * thinness
+        return unknowns_of(census, phase, self["phase"], self["cell_size"], self["origin"])
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel

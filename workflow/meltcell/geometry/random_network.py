@@ -30,8 +30,9 @@ class RandomNetwork(Geometry):
         return (12 / self["junctions"]) ** (1 / 3)
 
     def typical_unknowns(self, phase: Phase) -> float:
-        thinness = (0.04 / self["porosity"]) ** 0.5
-        return self["junctions"] / 4 * thinness * (400_000 if phase == "melt" else 850_000)
+        # Thin tubes are long for their width, but thick ones meet in long creases.
+        each = 220_000 if phase == "melt" else 210_000 * (0.04 / self["porosity"]) ** 0.8
+        return self["junctions"] * each
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.network import clear_origin, draw, sphere_frame  # loads NumPy

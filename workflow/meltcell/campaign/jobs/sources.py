@@ -18,6 +18,8 @@ REGISTRIES = (PACKAGE / "geometry" / "__init__.py", PACKAGE / "physics" / "__ini
 # The members of a physics' class that each stage never uses.
 _DESCRIPTIONS = ("title", "workload", "quantities")
 _UNUSED = {"solve": (*_DESCRIPTIONS, "averages"), "average": _DESCRIPTIONS, "gather": ()}
+# Those of a family that only size its jobs.
+_FORECASTS = ("typical_unknowns", "typical_build_seconds")
 
 
 class _Source(NamedTuple):
@@ -32,7 +34,7 @@ def script_digest(script: str) -> str:
 
 @cache
 def family_digest(family: str) -> str:
-    return _digest(family_file(family))
+    return _digest(family_file(family), _FORECASTS)
 
 
 def family_file(family: str) -> Path:
