@@ -11,6 +11,7 @@ import pytest
 from workflow.harness import FINAL, GRAINS, SPHERE, TUBES, jobs, jobs_in
 
 CONFIG, TABLE, PACKAGE = "config/config.yaml", "config/my cells.csv", "workflow/meltcell"
+FORECAST = "    typical_build_seconds = 9\n"
 
 
 def every_cell(*rules):
@@ -112,13 +113,14 @@ def test_code_reruns_its_stage_or_family_and_what_follows(finished, file, expect
     assert finished.stale() == expected
 
 
-def test_comments_docstrings_and_layout_rerun_nothing(finished):
+def test_comments_docstrings_layout_and_forecasts_rerun_nothing(finished):
     for path in (finished.folder / "workflow").rglob("*.py"):
         tree = ast.parse(path.read_text())
         for node in ast.walk(tree):
             if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
                 node.value.value = "Other words."
         path.write_text(f"# A remark.\n{ast.unparse(tree)}\n")
+    finished.edit(f"{PACKAGE}/geometry/tubes.py", "    family = ", FORECAST + "    family = ")
     assert finished.stale() == set()
 
 
