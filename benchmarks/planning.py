@@ -46,7 +46,9 @@ def plan_against_run(results: Path, file: Path) -> None:
     planned = total([estimate(campaign, name) for name in campaign.cells])
     wall, processor = snakemake("--configfile", str(file), "--config", f"results={results}")
     costs = [averages(task).cost for task in campaign.all_tasks]
-    memory = max(cost.peak_memory_mb for cost in costs)
+    # In a campaign of small cells, the largest job is the report.
+    largest_child = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    memory = max(largest_child, *(cost.peak_memory_mb for cost in costs))
     disk = sum(path.stat().st_size for path in results.rglob("*")) / 1e6
 
     print(f"{len(campaign.cells)} cells in {wall:.0f} s\n                 plan     run  plan/run")

@@ -47,8 +47,8 @@ def forecast(
         mesh_seconds=geometry.typical_build_seconds + 2e-6 * problems * stored,
         solve_seconds=0.3 + seconds * workload.seconds_an_unknown * problems * unknowns,
         solve_memory_mb=memory * workload.megabytes_an_unknown * unknowns,
-        mesh_disk_mb=1e-5 * stored,
-        fields_disk_mb=3e-5 * problems * stored,
+        mesh_disk_mb=1.6e-5 * stored,
+        fields_disk_mb=4.8e-5 * problems * stored,
     )
 
 

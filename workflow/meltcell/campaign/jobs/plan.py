@@ -12,6 +12,9 @@ from meltcell.campaign.jobs.resources import expected_usage, ranks_for
 FINAL_SECONDS = 20.0
 FINAL_MEMORY_MB = 300.0
 FINAL_DISK_MB = 3.0
+# Forecasts are for a slow, busy core, since they set time limits. A quick one needs 0.4 of the
+# time, so the plan gives a figure between the two.
+TYPICAL_PACE = 0.7
 MOST_REASONS_SHOWN = 10
 
 
@@ -45,7 +48,7 @@ def estimate(campaign: Campaign, name: str) -> CellPlan:
         disk["solve"] = forecast.fields_disk_mb if configuration.keep_fields else 0.0
         for stage in stale:
             usage = expected_usage(stage, forecast, ranks, is_warm=True)
-            cell.core_seconds += usage.core_seconds
+            cell.core_seconds += TYPICAL_PACE * usage.core_seconds
             cell.memory_mb = max(cell.memory_mb, usage.memory_mb)
             cell.disk_mb += disk.get(stage, 0.0)
     return cell
@@ -55,7 +58,7 @@ def total(cells: list[CellPlan]) -> CellPlan:
     return CellPlan(
         "total",
         [],
-        core_seconds=FINAL_SECONDS + sum(cell.core_seconds for cell in cells),
+        core_seconds=TYPICAL_PACE * FINAL_SECONDS + sum(cell.core_seconds for cell in cells),
         memory_mb=max(FINAL_MEMORY_MB, *(cell.memory_mb for cell in cells)),
         disk_mb=FINAL_DISK_MB + sum(cell.disk_mb for cell in cells),
     )
