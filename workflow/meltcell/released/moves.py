@@ -57,7 +57,7 @@ MOVED = {
     "campaign.yaml_size": ("campaign.inputs.yaml_size",),
     "cells.assembly": ("released.assembly",),
     "cells.compiling": ("released.compiling",),
-    "cells.domain": ("fem.discrete.domain", "fem.discrete.space"),
+    "cells.domain": ("released.domain", "fem.discrete.domain", "fem.discrete.space"),
     "cells.matrices": ("released.matrices",),
     "cells.strategy": ("fem.adaptive.strategy",),
     "cells.averages": ("released.dictionaries",),
@@ -77,6 +77,7 @@ RENAMED = {
     },
     "campaign.plan": {"Estimate": "CellPlan"},
     "campaign.tables": {"Record": "TableRow"},
+    "cells.domain": {"Domain": "StokesDomain", "Space": "StokesSpace"},
     "geometry.equilibrium.layout": {"Layout": "Patchwork"},
     "geometry.equilibrium.space": {"Space": "ShapeSpace"},
 }
