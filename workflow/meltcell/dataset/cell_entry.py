@@ -8,7 +8,7 @@ from meltcell.campaign.inputs.cell import CellRecord
 from meltcell.campaign.jobs.progress import CellResults
 from meltcell.dataset import variables
 from meltcell.geometry import family_class
-from meltcell.geometry.family import PHASES, Geometry
+from meltcell.geometry.family import PHASES, Geometry, phases_in
 from meltcell.physics import make_physics
 from meltcell.physics.core.averages import Averages
 from meltcell.physics.core.declaration import Physics
@@ -91,7 +91,7 @@ def entry_of(results: CellResults) -> Entry | None:
     for physics in asked:
         if physics.folder in results.averages:
             averages[physics] = results.averages[physics.folder]
-        elif physics.region != "both" and not physics.needs_a_solve(geometry):
-            averages[physics] = without_solve(physics, physics.region, porosity)
+        elif not physics.needs_a_solve(geometry):
+            averages[physics] = without_solve(physics, phases_in(physics.region)[0], porosity)
     unfinished = [physics for physics in asked if physics not in averages]
     return Entry(cell, geometry, porosity, averages, unfinished, results.kept_from)

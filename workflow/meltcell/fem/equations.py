@@ -6,9 +6,13 @@ Find a field u, of one or three components, and if there is one a pressure p, su
 
 The weight w is that of an element's tag. Both u - mean_gradient y and p are periodic. On the
 walls either u vanishes, or the whole flux does.
+
+A scalar field may also have a source n . face_source . R on the mesh's tagged faces, where n is a
+face's normal and R its separation. If the problem `is_on_faces`, the field lives on those alone,
+and minus its Laplacian along them equals that source.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +32,8 @@ class CellProblem:
     mean_gradient: Floats
     odd_axes: tuple[int, ...]
     cubic_twin: str
+    face_source: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    is_on_faces: bool = False
 
     def parity(self, axis: int) -> int:
         """Sign of a scalar or a pressure in a cubic cell's mirror image across this axis.
@@ -78,7 +84,7 @@ class Equations:
             force = directions @ problem.force if self.absorbs_force else problem.force
             spanned = np.eye(3) if self.is_fixed_on_walls else directions
             data = force, problem.mean_gradient @ spanned, problem.prestress, problem.divergence
-            return not any(np.any(each) for each in data)
+            return not any(np.any(each) for each in (*data, problem.face_source))
 
         return [p for p in self.problems if not (is_idle(p) or (octant and p.cubic_twin))]
 

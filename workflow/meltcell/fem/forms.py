@@ -3,7 +3,8 @@
 The solver takes any symmetric form with constant coefficients in the gradient of one scalar or
 vector field, with or without a pressure: see `Equations`. Evaluating such a form on unit values
 and unit gradients gives those coefficients, from which matrices are assembled several times
-faster than by compiling the form itself. A form with any other term is refused.
+faster than by compiling the form itself. A scalar field may also have the terms on tagged faces
+that `Equations` describes. A form with any other term is refused.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,9 @@ from meltcell.fem.errors import SolveError
 from meltcell.meshing.mesh import TAGS
 from meltcell.support.arrays import Floats
 
+# A unit normal and a separation in general position, on which terms on faces are tried.
+_OBLIQUE = np.array([2.0, -3, 6]) / 7, np.array([0.3, 1.1, 0.7])
+
 
 def scalar_field() -> tuple[Any, Any]:
     """The trial function u and the test function v."""
@@ -36,6 +40,13 @@ def vector_field() -> tuple[Any, Any]:
 def pressure_field() -> tuple[Any, Any]:
     """The trial function p and the test function q, of one degree less than the vector field."""
     return _arguments(3)[1::2]
+
+
+@cache
+def tagged_faces() -> tuple[Any, Any, Any]:
+    """On the mesh's tagged faces: the unit normal n, the separation R, and the measure dS."""
+    cell = _arguments(1)[0].ufl_function_space().ufl_domain()
+    return ufl.Constant(cell, (3,)), ufl.Constant(cell, (3,)), ufl.dS(domain=cell)
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ class Load:
     odd_axes: tuple[int, ...] = ()
     # The load that has the same energy if the cell is cubic, and is then solved in its place.
     cubic_twin: str = ""
+    # In place of the weak form's, if this load's field lives on the tagged faces alone.
+    bilinear: ufl.Form | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,10 @@ def equations_of(form: WeakForm, tags: list[int]) -> Equations:
 
     problems = []
     for load in form.loads:
-        vectors = np.array([_coefficients(load.form, size, tag)[:, 0] for tag in tags])
+        in_volume, on_faces = _by_measure(load.form)
+        vectors = np.array([_coefficients(in_volume, size, tag)[:, 0] for tag in tags])
+        if load.bilinear is not None:
+            _check_on_faces(load, size)
         if not _agree(vectors, vectors[:1]) or (vectors[0, pressure] and not has_pressure):
             raise SolveError(f"the load {load.name} must be the same on every meshed phase")
         problems.append(
@@ -108,6 +124,8 @@ def equations_of(form: WeakForm, tags: list[int]) -> Equations:
                 mean_gradient=np.zeros((size, 3)) + np.asarray(load.mean_gradient, float),
                 odd_axes=load.odd_axes,
                 cubic_twin=load.cubic_twin,
+                face_source=_face_source(on_faces, size) if on_faces else np.zeros((3, 3)),
+                is_on_faces=load.bilinear is not None,
             )
         )
     return Equations(
@@ -121,17 +139,51 @@ def equations_of(form: WeakForm, tags: list[int]) -> Equations:
     )
 
 
+def _by_measure(form: ufl.Form | None) -> tuple[ufl.Form | None, ufl.Form | None]:
+    """The terms in the volume, and those on the tagged faces."""
+    terms = form.integrals() if form else ()
+    on_faces = [term for term in terms if term.integral_type() == "interior_facet"]
+    others = [term for term in terms if term.integral_type() != "interior_facet"]
+    return ufl.Form(others) if others else None, ufl.Form(on_faces) if on_faces else None
+
+
+def _face_source(form: ufl.Form, size: int) -> Floats:
+    """The tensor E of a load (n . E . R) v dS."""
+    axes, expected = np.eye(3), np.zeros((4 * size + 1,) * 2)
+    source = np.array([[_coefficients(form, size, 0, (n, r))[0, 0] for r in axes] for n in axes])
+    expected[0] = _OBLIQUE[0] @ source @ _OBLIQUE[1]
+    if size > 1 or not np.allclose(_coefficients(form, size, 0, _OBLIQUE), expected, 0, 1e-12):
+        raise SolveError("a load on the tagged faces must be (n . E . R) v dS, for a scalar field")
+    return source
+
+
+def _check_on_faces(load: Load, size: int) -> None:
+    (in_volume, on_faces), expected = _by_measure(load.bilinear), np.zeros((5, 5))
+    expected[1:4, 1:4] = np.eye(3) - np.outer(_OBLIQUE[0], _OBLIQUE[0])
+    is_elsewhere = in_volume or _by_measure(load.form)[0] or np.any(load.mean_gradient) or size > 1
+    if is_elsewhere or not np.allclose(_coefficients(on_faces, 1, 0, _OBLIQUE), expected, 0, 1e-12):
+        raise SolveError(
+            f"the load {load.name} has a bilinear form of its own, which must be the product of a "
+            "scalar field's gradients along the tagged faces; the load must lie on those too"
+        )
+
+
 def _agree(found: Floats, expected: Floats) -> bool:
     largest = np.abs(found).reshape(len(found), -1).max(axis=1)
     return bool((1e-12 * largest >= np.abs(found - expected).T).all())
 
 
-def _coefficients(form: ufl.Form | None, size: int, tag: int) -> Floats:
-    """The integrand (test, trial) for a unit of each value, each derivative, and the pressure."""
+def _coefficients(
+    form: ufl.Form | None, size: int, tag: int, face: tuple[Floats, ...] = ()
+) -> Floats:
+    """The integrand (test, trial) for a unit of each value, each derivative, and the pressure.
+
+    For terms on the tagged faces, `face` holds a normal and a separation.
+    """
     count = 4 * size + 1
     units = np.eye(count)[:, :, None] * np.ones(count)
     u, p, v, q = _arguments(size)
-    mapping = {}
+    mapping = dict(zip(tagged_faces(), face, strict=False))
     for field, pressure, states in ((v, q, units), (u, p, units.transpose(0, 2, 1))):
         mapping[field] = _with_derivatives(states[:size], states[size:-1])
         mapping[pressure] = _with_derivatives(states[-1:], None)
@@ -139,7 +191,7 @@ def _coefficients(form: ufl.Form | None, size: int, tag: int) -> Floats:
     total = np.zeros((count, count))
     for term in form.integrals() if form else ():
         varies = extract_type(term, (ufl.Coefficient, ufl.Constant, ufl.classes.GeometricQuantity))
-        if varies or term.integral_type() != "cell":
+        if varies - mapping.keys() or (term.integral_type() != "cell" and not face):
             raise SolveError("a weak form may have only constant coefficients, and only dx terms")
         if not set(extract_type(term, ufl.Argument)) <= mapping.keys():
             raise SolveError("a weak form may have a scalar field or a vector field, but not both")

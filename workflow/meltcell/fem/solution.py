@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meltcell.fem.equations import CellProblem, Equations
+from meltcell.fem.faces import source_shares
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats, Integers
@@ -49,7 +50,8 @@ def force_shares(
 ) -> tuple[Integers, Floats]:
     """Which of the elements bear a force, and its work (element, node, load, component) on a basis.
 
-    If a pressure can absorb it, a uniform force acts as the pressure drop at the far faces.
+    If a pressure can absorb it, a uniform force acts as the pressure drop at the far faces. An
+    element is listed once more for each tagged face that has a source.
     """
     forces, is_loaded = np.array([load.force for load in loads]), np.ones(len(elements), bool)
     if equations.absorbs_force:
@@ -67,4 +69,7 @@ def force_shares(
             shares[part] = np.einsum("jken,ekf->enfj", normals, drop[:, 1:] - drop[:, :1])
         else:
             shares[part] = np.multiply.outer(np.abs(determinant) @ table, forces)
+    if any(load.face_source.any() for load in loads):
+        holders, of_faces = source_shares(mesh, elements, loads, degree)
+        return np.append(chosen, holders), np.concatenate([shares, of_faces[..., None]])
     return chosen, shares

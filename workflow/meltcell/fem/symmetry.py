@@ -128,22 +128,24 @@ def _orthonormal(columns: Floats) -> Floats:
 
 def _turned(problem: CellProblem, turn: Floats) -> CellProblem:
     own = turn if len(problem.force) == 3 else np.eye(1)
-    force, prestress, divergence, gradient = _data(problem)
+    force, prestress, divergence, gradient, source = _data(problem)
     odd_axes = tuple(int(turn[:, axis].argmax()) for axis in problem.odd_axes)
     data = own @ force, own @ prestress @ turn.T, divergence, own @ gradient @ turn.T
-    return replace(_with_data(problem, *data), odd_axes=odd_axes)
+    return replace(_with_data(problem, *data, turn @ source @ turn.T), odd_axes=odd_axes)
 
 
 def _data(problem: CellProblem) -> tuple[Floats, ...]:
-    return problem.force, problem.prestress, np.array(problem.divergence), problem.mean_gradient
+    in_volume = problem.force, problem.prestress, np.array(problem.divergence)
+    return *in_volume, problem.mean_gradient, problem.face_source
 
 
 def _with_data(problem: CellProblem, *data: Floats) -> CellProblem:
-    force, prestress, divergence, gradient = data
+    force, prestress, divergence, gradient, source = data
     return replace(
         problem,
         force=force,
         prestress=prestress,
         divergence=float(divergence),
         mean_gradient=gradient,
+        face_source=source,
     )

@@ -9,12 +9,17 @@ from typing import Any, ClassVar, Literal, Self
 
 Phase = Literal["melt", "solid"]
 PHASES: tuple[Phase, ...] = ("melt", "solid")
-# What a mesh fills: one phase, or both with shared faces along their interface.
-Region = Literal["melt", "solid", "both"]
+# What a mesh fills: one phase; both, with shared faces along their interface; or the solid as
+# separate grains, with shared faces along their boundaries.
+Region = Literal["melt", "solid", "both", "grains"]
 Point = tuple[float, float, float]
 UNIT_CUBE: Point = (1.0, 1.0, 1.0)
 # Starts a note that the user must see: the shape may not be the one that they meant.
 WARNING = "warning: "
+
+
+def phases_in(region: Region) -> tuple[Phase, ...]:
+    return PHASES if region == "both" else ("melt",) if region == "melt" else ("solid",)
 
 
 class GeometryError(ValueError):
@@ -121,6 +126,21 @@ class Inflation:
 
 
 @dataclass(frozen=True)
+class GrainPatch:
+    """A four-sided piece of the grains' surfaces in the wedge, of which one side may be a point.
+
+    Patches that meet have the same grid lines along their common side. If the melt has a channel,
+    u runs along it on all of them.
+    """
+
+    points: Callable[[Any, Any], Any]  # (point, 3), from arrays of u and of v
+    u: Sequence[float]
+    v: Sequence[float]
+    centres: Sequence[Point]  # of the grains in the wedge that it bounds
+    is_interface: bool = False
+
+
+@dataclass(frozen=True)
 class Shape:
     """One phase, or both, built in gmsh's OpenCASCADE kernel.
 
@@ -157,6 +177,12 @@ class Shape:
     # Bounds on the cross-section of channels too thin to draw, and on the conductivity they add.
     thread_area: float = 0.0
     thread_conductance: float = 0.0
+    # With grains: the centres of those in the wedge. Each volume belongs to the nearest.
+    grain_centres: Sequence[Point] = ()
+    # Grains may be given by their surfaces in place of `volumes`, if all is seen from the centres.
+    patches: Sequence[GrainPatch] = ()
+    # The layers of elements under those patches end at these shares of the way to the centre.
+    layer_depths: Sequence[float] = ()
 
 
 class Geometry:
@@ -257,6 +283,11 @@ class Geometry:
         return 1.0
 
     @property
+    def dry_grain(self) -> str:
+        """What a grain's shape would be without melt; empty if the solid is not made of grains."""
+        return ""
+
+    @property
     def phases(self) -> tuple[Phase, ...]:
         """The phases that may span the cell. The others' averages are known without a solve."""
         return PHASES
@@ -277,6 +308,10 @@ class Geometry:
         cell = wedge.add_wedge(occ) if self.symmetry == "cubic" else cube.add_box(occ, self.box)
         inside, outside = cube.partition(occ, cell, melt.volumes)
         return replace(melt, volumes=inside + outside, melt_volumes=inside)
+
+    def build_grains(self, occ: Any) -> Shape:
+        """Add the solid, cut along its grain boundaries. Asked only if there is a `dry_grain`."""
+        raise NotImplementedError
 
     def inspect(self, occ: Any) -> list[str]:
         """The shape's notes, or a GeometryError. Asked of users' files before any job."""

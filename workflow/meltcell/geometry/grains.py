@@ -1,6 +1,7 @@
 """Melt all around a cubic lattice of solid spheres, which may touch or overlap."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from meltcell.geometry import wedge
@@ -12,21 +13,24 @@ class Lattice(NamedTuple):
     centres: list[Point]  # those in the wedge
     contacts: list[tuple[Point, float, int]]  # midpoint, half distance, neighbours of a grain
     largest_radius: float  # just short of three grains overlapping, which closes the channels
+    dry_grain: str = ""
 
 
 LATTICES = {
-    "sc": Lattice(1, [(0, 0, 0)], [((0.5, 0, 0), 0.5, 6)], 0.7),
+    "sc": Lattice(1, [(0, 0, 0)], [((0.5, 0, 0), 0.5, 6)], 0.7, "cube"),
     "bcc": Lattice(
         2,
         [(0, 0, 0), (0.5, 0.5, 0.5)],
         [((0.25, 0.25, 0.25), math.sqrt(3) / 4, 8), ((0.5, 0, 0), 0.5, 6), ((0.5, 0.5, 0), 0.5, 0)],
         0.525,
+        "tetrakaidecahedron",
     ),
     "fcc": Lattice(
         4,
         [(0, 0, 0), (0.5, 0.5, 0)],
         [((0.25, 0.25, 0), math.sqrt(2) / 4, 12), ((0.5, 0.25, 0.25), math.sqrt(2) / 4, 0)],
         0.404,
+        "rhombic dodecahedron",
     ),
 }
 
@@ -62,6 +66,10 @@ class Grains(Geometry):
         return self.porosity
 
     @property
+    def dry_grain(self) -> str:
+        return LATTICES[self["lattice"]].dry_grain
+
+    @property
     def phases(self) -> tuple[Phase, ...]:
         touching = LATTICES[self["lattice"]].contacts[0][1]
         return PHASES if self["sphere_radius"] > touching * (1 + 1e-9) else ("melt",)
@@ -71,6 +79,24 @@ class Grains(Geometry):
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         return self._melt(occ) if phase == "melt" else self._solid(occ)
+
+    def build_grains(self, occ: Any) -> Shape:
+        solid, centres = self._solid(occ), LATTICES[self["lattice"]].centres
+        # What crosses a neck by diffusion goes at most as the fourth power of its radius.
+        radius, (bonds, drawn) = self["sphere_radius"], self._bonds()
+        widening = max((drawn**2 - half**2) / (radius**2 - half**2) for half in bonds.values())
+        return replace(
+            solid,
+            volumes=wedge.parted(occ, solid.volumes, centres),
+            grain_centres=centres,
+            relative_error=1 - widening**-2,
+        )
+
+    def _bonds(self) -> tuple[dict[Point, float], float]:
+        """Half the distance between the grains at each neck, and the radius to draw them with."""
+        radius, lattice = self["sphere_radius"], LATTICES[self["lattice"]]
+        bonds = {at: half for at, half, _ in lattice.contacts if radius > half * (1 + 1e-9)}
+        return bonds, max([radius, *(half + LEAST_OVERLAP for half in bonds.values())])
 
     def _melt(self, occ: Any) -> Shape:
         radius, lattice = self["sphere_radius"], LATTICES[self["lattice"]]
@@ -89,8 +115,7 @@ class Grains(Geometry):
 
     def _solid(self, occ: Any) -> Shape:
         radius, lattice = self["sphere_radius"], LATTICES[self["lattice"]]
-        bonds = {at: half for at, half, _ in lattice.contacts if radius > half * (1 + 1e-9)}
-        drawn = max([radius, *(half + LEAST_OVERLAP for half in bonds.values())])
+        bonds, drawn = self._bonds()
         necks = [(at, math.sqrt(drawn**2 - half**2)) for at, half in bonds.items()]
         # A small neck's stiffness is proportional to its radius.
         widening = math.sqrt(drawn**2 - max(bonds.values(), default=0) ** 2)

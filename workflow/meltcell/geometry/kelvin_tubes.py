@@ -1,6 +1,7 @@
 """Tubes on the 24 edges and spheres on the 12 corners of two tetrakaidecahedral grains."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from meltcell.geometry import wedge
@@ -9,6 +10,7 @@ from meltcell.geometry.junction import arm_volume
 
 EDGE_LENGTH = math.sqrt(2) / 4
 CORNER: Point = (0.5, 0.25, 0.0)
+GRAIN_CENTRES: tuple[Point, ...] = ((0, 0, 0), (0.5, 0.5, 0.5))
 # The two edges that enter the wedge: far end, the middle where each leaves it, and a way out.
 _EDGES: list[tuple[Point, Point, Point]] = [
     ((0.25, 0.5, 0), (0.375, 0.375, 0), (0, 0, -1)),
@@ -29,6 +31,7 @@ class KelvinTubes(Geometry):
         Parameter("tube_radius", "tube radius", low=0.005, high=0.15, units="cell edge"),
     )
     radii = ("sphere_radius", "tube_radius")
+    dry_grain = "tetrakaidecahedron"
 
     @property
     def porosity(self) -> float:
@@ -52,3 +55,8 @@ class KelvinTubes(Geometry):
             bodies.append(wedge.add_ball(occ, CORNER, a, axis=(-1, 1, 0)))
         volumes = wedge.select(occ, bodies, inside=phase == "melt")
         return Shape(volumes, self.porosity, sleeves=sleeves, relative_error=error)
+
+    def build_grains(self, occ: Any) -> Shape:
+        solid = self.build(occ, "solid")
+        volumes = wedge.parted(occ, solid.volumes, GRAIN_CENTRES)
+        return replace(solid, volumes=volumes, grain_centres=GRAIN_CENTRES)

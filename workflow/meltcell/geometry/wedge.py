@@ -5,6 +5,7 @@ is where OpenCASCADE's booleans fail or silently build the wrong body.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -34,6 +35,19 @@ def select(occ: Any, bodies: list[int], inside: bool) -> list[int]:
         for tool in tools:  # in turn, so that an earlier body can hide where later ones touch
             volumes = occ.cut(volumes, [tool])[0]
     return [tag for _, tag in volumes]
+
+
+def parted(occ: Any, volumes: list[int], centres: Sequence[Point]) -> list[int]:
+    """The volumes, cut along the plane half way between each pair of the centres."""
+    for one, other in combinations(centres, 2):
+        middle = [(a + b) / 2 for a, b in zip(one, other, strict=True)]
+        plane = occ.addDisk(*middle, 2, 2, zAxis=_minus(other, one))
+        pieces = occ.fragment([(3, tag) for tag in volumes], [(2, plane)])[0]
+        volumes = [tag for dimension, tag in pieces if dimension == 3]
+        # Whatever bounds a volume survives these removals.
+        for dimension in (2, 1, 0):
+            occ.remove(occ.getEntities(dimension))
+    return volumes
 
 
 def add_tube(occ: Any, start: Point, end: Point, radius: float, seam: Point) -> int:

@@ -75,6 +75,25 @@ def missing_volume(mesh: StraightMesh, nodes: Floats) -> Floats:
     return missing
 
 
+def curve_misfit(mesh: StraightMesh, nodes: Floats) -> Floats:
+    """How far each element's edges lie from the curves that they follow, over its least height."""
+    edges, cell_edges = reference.number_rows(mesh.cells[:, EDGES])
+    along, weights = reference.quadrature(7, basix.CellType.interval)
+    at = np.column_stack([1 - along, along]) @ reference.VERTICES[EDGES]
+    table = reference.basis(reference.degree_of(nodes.shape[1]), at.reshape(-1, 3))
+    holder, gaps = np.zeros(len(edges), np.int64), np.zeros(len(edges))
+    holder[cell_edges.ravel()] = np.arange(cell_edges.size)
+    for curve, segments in mesh.segments.items():
+        if len(segments):
+            own = find_rows(edges, segments)
+            element, edge = np.divmod(holder[own], len(EDGES))
+            points = table.reshape(len(EDGES), len(along), -1)[edge] @ nodes[element]
+            gaps[own] = np.linalg.norm(_project(points, 1, curve) - points, axis=2) @ weights
+    sides = np.diff(nodes[:, FACETS], axis=2)
+    widest = np.linalg.norm(np.cross(sides[:, :, 0], sides[:, :, 1]), axis=2).max(axis=1) / 2
+    return gaps[cell_edges].sum(axis=1) * widest / (3 * reference.volumes(nodes))
+
+
 def _edge_modes(ends: Floats, dim: int, tag: int) -> Floats:
     # Projecting from a parabola, not the chord, spaces the nodes nearly by arc length.
     middle = ends.mean(axis=1, keepdims=True)

@@ -1,4 +1,7 @@
-"""Thin elements along re-entrant edges, where the stress is singular."""
+"""Thin elements along re-entrant edges, where the stress is singular.
+
+A contact line, where a grain boundary ends on the interface, counts as one whatever its angle.
+"""
 
 import numpy as np
 
@@ -80,7 +83,9 @@ def _sharp_edges(mesh: Mesh) -> tuple[Flags, Floats]:
     angles = np.bincount(cell_edges.ravel(), dihedral.ravel(), len(on_interface))
     for mirrored in mesh.mirror_facets().transpose(2, 0, 1):
         angles[edges_of(*np.nonzero(mirrored))] *= 2
-    return (on_interface & (angles > REENTRANT))[cell_edges], dihedral
+    is_singular = angles > REENTRANT
+    is_singular[edges_of(*mesh.grain_boundaries[:2])] = True
+    return (on_interface & is_singular)[cell_edges], dihedral
 
 
 def _facet_normals(nodes: Floats, points: Floats) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,19 @@ ON_PLANE = 1e-12
 CAD_PRECISION = 1e-6
 # The octant's faces across each axis, and the planes x = y and y = z that bound its wedge.
 MIRROR_NORMALS = np.vstack([np.eye(3), [[1, -1, 0], [0, 1, -1]]])
-_INHERITED = ("misfit", "tags", "ancestors", "corners_in_ancestor")
+_INHERITED = ("misfit", "tags", "centres", "ancestors", "corners_in_ancestor")
 
 
 class MeshError(RuntimeError):
     """No mesh of the shape passed its checks."""
+
+
+class TaggedFaces(NamedTuple):
+    """The facets on grain boundaries, once from each side that the mesh holds."""
+
+    elements: Integers
+    facets: Integers
+    separations: Floats  # from the centre of the element's grain to that of the grain beyond
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,8 @@ class Mesh:
     # While refining: each element's ancestor, and where its corners lie in that one.
     ancestors: Integers | None = None
     corners_in_ancestor: Floats | None = None
+    # If the solid is meshed as grains: the centre of each element's own.
+    centres: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.phase != "both":
@@ -68,6 +78,10 @@ class Mesh:
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    @property
+    def region(self) -> Region:
+        return self.phase if self.centres is None else "grains"
 
     @property
     def order(self) -> int:
@@ -144,6 +158,24 @@ class Mesh:
         return element, facet
 
     @cached_property
+    def grain_boundaries(self) -> TaggedFaces:
+        """The facets between two grains, of which the second may be a mirror image."""
+        if self.centres is None:
+            return TaggedFaces(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 3)))
+        # Seen from the facet itself, a centre lies in the same place on both faces of the cell.
+        arms = self.centres[:, None] - self.corners[:, FACETS].mean(axis=2)
+        faces, numbers = reference.number_rows(self.cells[:, FACETS])
+        both = np.zeros((len(faces), 3))
+        np.add.at(both, numbers, arms)
+        separations = (both[numbers] - 2 * arms) * ~self._unpaired_facets[:, :, None]
+        for normal, on in zip(
+            MIRROR_NORMALS, self.mirror_facets().transpose(2, 0, 1), strict=False
+        ):
+            separations[on] = -2 * np.outer(arms[on] @ normal, normal) / (normal @ normal)
+        element, facet = np.nonzero(np.abs(separations).max(axis=2) > 1e3 * CAD_PRECISION)
+        return TaggedFaces(element, facet, separations[element, facet])
+
+    @cached_property
     def _unpaired_facets(self) -> Flags:
         """(element, facet): whether no element of the same tag lies on its other side."""
         numbers = reference.number_rows(self.cells[:, FACETS])[1]
@@ -164,6 +196,8 @@ class Mesh:
             "misfit": self.misfit,
             "tags": self.tags,
         }
+        if self.centres is not None:
+            arrays["centres"] = self.centres
         return {"mesh": json.dumps(header), **arrays}
 
     @classmethod
@@ -173,9 +207,8 @@ class Mesh:
             raise MeshError(f"the file has format {version}, which needs a newer meltcell")
         header |= {"info": MeshInfo(**header["info"]), "box": tuple(header.get("box", UNIT_CUBE))}
         # Format 1 has no tags, and no mesh of both phases.
-        header |= {
-            name: arrays[name] for name in ("cells", "nodes", "misfit", "tags") if name in arrays
-        }
+        names = ("cells", "nodes", "misfit", "tags", "centres")
+        header |= {name: arrays[name] for name in names if name in arrays}
         return cls(**header)
 
     def save(self, path: str | PathLike[str]) -> None:

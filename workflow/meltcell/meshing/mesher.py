@@ -1,4 +1,4 @@
-"""The mesh job: build one phase or both, fill it with curved elements, and check the result."""
+"""The mesh job: build a region of the cell, fill it with curved elements, and check the result."""
 
 import time
 from collections.abc import Iterator
@@ -13,7 +13,9 @@ from meltcell.geometry.family import Geometry, Point, Region, Shape
 from meltcell.meshing import (
     curving,
     deflating,
+    grains,
     periodic,
+    radial,
     reference,
     seeding,
     sleeves,
@@ -47,20 +49,30 @@ def mesh_phase(
     cubic, curved = geometry.symmetry == "cubic", settings.method == "curved"
     with gmsh_model() as occ:
         deadline.building(_in_words(phase))
-        shape = geometry.build_both(occ) if phase == "both" else geometry.build(occ, phase)
-        uses_sleeves = curved and phase == "solid"
+        shape, uses_sleeves = _built(geometry, phase, occ), curved and phase == "solid"
+        phase = "solid" if phase == "grains" else phase
         shape = sleeves.cut_cones(shape) if uses_sleeves else replace(shape, sleeves=[])
         occ.synchronize()
         mesh = Mesh.empty(phase, cubic)
-        if shape.volumes or not shape.loose_volume:
+        if shape.patches:
+            mesh = tiling.wedge_to_octant(radial.mesh_of(shape, settings))
+        elif shape.volumes or not shape.loose_volume:
             resolution = _resolution(shape, phase, geometry, settings)
             mesh = _fill(shape, phase, cubic, geometry.box, resolution, curved, deadline)
+            if shape.grain_centres:
+                mesh = grains.labelled(mesh, shape.grain_centres, is_graded=curved)
     mesh = survey.surveyed(mesh, shape)
     if settings.whole_cell and cubic and len(mesh):
         mesh = tiling.octant_to_cell(mesh)
     versions = loaded_versions(["gmsh", "fenics-basix", "numpy"])
     info = replace(mesh.info, versions=versions, mesh_seconds=time.perf_counter() - started)
     return replace(mesh, info=info)
+
+
+def _built(geometry: Geometry, region: Region, occ: Any) -> Shape:
+    if region == "grains":
+        return geometry.build_grains(occ)
+    return geometry.build_both(occ) if region == "both" else geometry.build(occ, region)
 
 
 def _in_words(phase: Region) -> str:
@@ -114,6 +126,7 @@ def _fill(
     melt = shape.melt_volumes if cubic else periodic.cut_faces_alike(box, shape.melt_volumes)
     walls = [] if cubic else periodic.pair_faces(box)
     interface = straight.interface_surfaces(planes) + walls
+    between_grains = straight.inner_surfaces() if shape.grain_centres else []
     if not cubic:
         seeding.seed_closed_splines(interface)
     gmsh.option.setNumber("Mesh.MeshSizeMax", resolution.largest)
@@ -137,7 +150,8 @@ def _fill(
             mesh = _curve(flat, shape, phase, cubic, planes, resolution if curved else None)
             ratios = untangling.jacobian_ratios(mesh.nodes)
             if ratios.min() >= SMALLEST_JACOBIAN_RATIO:
-                tiled = _tile(mesh, sum(map(len, flat.triangles.values())))
+                outer = [each for tag, each in flat.triangles.items() if tag not in between_grains]
+                tiled = _tile(mesh, sum(map(len, outer)))
                 if shape.inflations:
                     tiled, ratios = deflating.deflate(tiled, flat, shape.inflations)
                 if attempt < ATTEMPTS_AT_THE_VOLUME and survey.may_miss_a_feature(tiled, shape):
@@ -174,6 +188,8 @@ def _curve(
             flat, nodes = parted, curving.curved_nodes(parted)
         nodes = untangling.untangle(flat, nodes, planes)
     mesh = Mesh(flat.cells, nodes, _misfit(flat, nodes), phase, cubic, tags=flat.tags, box=flat.box)
+    if shape.grain_centres:  # the contact lines matter as much as the walls
+        return replace(mesh, misfit=mesh.misfit + curving.curve_misfit(flat, nodes))
     if not (resolution and shape.sleeves):
         return mesh
     walls = dict(flat.triangles)

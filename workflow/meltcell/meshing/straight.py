@@ -35,6 +35,12 @@ def interface_surfaces(planes: Floats) -> list[int]:
     return [tag for _, tag in gmsh.model.getEntities(2) if plane_of(tag, planes) is None]
 
 
+def inner_surfaces() -> list[int]:
+    """The model's surfaces that have a volume on each side."""
+    surfaces = (tag for _, tag in gmsh.model.getEntities(2))
+    return [tag for tag in surfaces if len(gmsh.model.getAdjacencies(2, tag)[0]) == 2]
+
+
 def plane_of(surface: int, planes: Floats) -> int | None:
     low, high = gmsh.model.getParametrizationBounds(2, surface)
     grid = np.stack(np.meshgrid(*np.linspace(low, high, 6)[1:-1].T), axis=-1)

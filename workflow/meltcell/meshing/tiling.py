@@ -1,5 +1,6 @@
 """From the wedge to the octant, from the octant to the cell, and across the cell's faces."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import permutations, product
 
@@ -22,10 +23,8 @@ def wedge_to_octant(wedge: Mesh) -> Mesh:
     ranks = np.cumsum(np.abs(np.diff(points, axis=1, prepend=1)) >= ON_PLANE, axis=1)
     places = ranks[:, IMAGE_AXES] @ [16, 4, 1] + 64 * np.arange(len(points))[:, None]
     numbers = np.unique(places, return_inverse=True)[1].T
-    nodes = np.concatenate([wedge.nodes[:, :, axes] for axes in IMAGE_AXES])
-    parents = np.tile(np.arange(len(wedge)), len(IMAGE_AXES))
-    octant = wedge.with_elements(numbers[:, wedge.cells].reshape(-1, 4), nodes, parents)
-    return replace(octant, is_wedge=False)
+    octant = _copies(wedge, lambda places: [places[..., axes] for axes in IMAGE_AXES])
+    return replace(octant, cells=numbers[:, wedge.cells].reshape(-1, 4), is_wedge=False)
 
 
 def wedge_of(octant: Mesh) -> Mesh | None:
@@ -48,9 +47,10 @@ def octant_to_cell(octant: Mesh) -> Mesh:
     # An edge right across the octant would have the same two ends as its mirror image.
     spans = np.abs(np.diff(octant.corners[:, EDGES], axis=2))[:, :, 0].max(axis=2)
     octant = split_edges(octant, octant.cells[:, EDGES][spans == 0.5])
-    flips = product((False, True), repeat=3)
-    images = [np.where(flip, 1 - octant.nodes, octant.nodes) for flip in flips]
-    return replace(_join(octant, images), octant=False)
+    flips = list(product((False, True), repeat=3))
+    cell = _copies(octant, lambda places: [np.where(flip, 1 - places, places) for flip in flips])
+    cells = np.unique(cell.corners.reshape(-1, 3) % 1, axis=0, return_inverse=True)[1]
+    return replace(cell, cells=cells.reshape(-1, 4), octant=False)
 
 
 def close_periodic(mesh: Mesh) -> Mesh:
@@ -79,8 +79,11 @@ def close_periodic(mesh: Mesh) -> Mesh:
     return closed
 
 
-def _join(piece: Mesh, images: list[Floats]) -> Mesh:
-    nodes = np.concatenate(images)
-    corners = nodes[:, :4].reshape(-1, 3) % 1
-    cells = np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, 4)
-    return piece.with_elements(cells, nodes, np.tile(np.arange(len(piece)), len(images)))
+def _copies(piece: Mesh, images_of: Callable[[Floats], list[Floats]]) -> Mesh:
+    """The piece's images side by side, with their vertices still to be numbered."""
+    images = images_of(piece.nodes)
+    parents = np.tile(np.arange(len(piece)), len(images))
+    copies = piece.with_elements(piece.cells[parents], np.concatenate(images), parents)
+    if piece.centres is None:
+        return copies
+    return replace(copies, centres=np.concatenate(images_of(piece.centres)))

@@ -12,6 +12,7 @@ PHYSICS = {
     "viscosity": "viscosity.Viscosity",
     "conductivity": "conductivity.Conductivity",
     "elasticity": "elasticity.Elasticity",
+    "diffusion_creep": "diffusion_creep.DiffusionCreep",
 }
 
 

@@ -17,7 +17,7 @@ from meltcell.physics import PHYSICS
 REGISTRIES = (PACKAGE / "geometry" / "__init__.py", PACKAGE / "physics" / "__init__.py")
 # The members of a physics' class that each stage never uses.
 _DESCRIPTIONS = ("title", "workload", "quantities")
-_UNUSED = {"solve": (*_DESCRIPTIONS, "averages"), "average": _DESCRIPTIONS, "gather": ()}
+_UNUSED = {"solve": (*_DESCRIPTIONS, "averages", "remarks"), "average": _DESCRIPTIONS, "gather": ()}
 # Those of a family that only size its jobs.
 _FORECASTS = ("typical_unknowns", "typical_build_seconds")
 

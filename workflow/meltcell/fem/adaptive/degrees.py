@@ -13,7 +13,7 @@ import numpy as np
 
 from meltcell.fem.accuracy import Yardstick, YardstickOf
 from meltcell.fem.adaptive.estimate import Estimate, estimate
-from meltcell.fem.adaptive.evidence import Evidence, Examiner
+from meltcell.fem.adaptive.evidence import Evidence, Examiner, face_evidence
 from meltcell.fem.adaptive.handover import Handover
 from meltcell.fem.discrete.domain import Domain
 from meltcell.fem.discrete.operators import Operator
@@ -21,6 +21,7 @@ from meltcell.fem.equations import CellProblem, Equations
 from meltcell.fem.errors import SolveError
 from meltcell.fem.linear.mixed import MixedSystem, Stiffnesses
 from meltcell.fem.linear.multigrid import AlgebraicLevel, Level, PolynomialLevel, QuadraticLevel
+from meltcell.fem.linear.on_faces import FaceSystem
 from meltcell.fem.linear.schur import Darcy
 from meltcell.fem.linear.system import FieldSystem, Solved, State
 from meltcell.fem.settings import SolveSettings
@@ -107,11 +108,18 @@ def rising_degrees(
 
     def solved_by(system: FieldSystem) -> Iterator[tuple[Solved, Evidence]]:
         examiner, is_raised = Examiner(system.operator, system.degree), system.degree > lowest
+        on_faces = FaceSystem(system.operator, system.degree)
         for n, (orbit, state) in enumerate(zip(orbits, states, strict=True)):
             start = [each.raised(each.space.degree + 1) if is_raised else each for each in state]
-            found = system.solve(orbit, start, accuracy, scale_of(n))
+            below = start if is_raised else None
+            if orbit.problem.is_on_faces:
+                found = on_faces.solve(orbit, accuracy, scale_of(n))
+                evidence = face_evidence(on_faces, orbit, found.state, below)
+            else:
+                found = system.solve(orbit, start, accuracy, scale_of(n))
+                evidence = examiner.evidence(orbit, found.state, below)
             effort.iterations = max(effort.iterations, found.iterations)
-            yield found, examiner.evidence(orbit, found.state, start if is_raised else None)
+            yield found, evidence
         system.destroy()
 
     for degree in (2,) if settings.method == "paper" else count(lowest):

@@ -8,6 +8,7 @@ from meltcell.fem.discrete.conditions import Conditions
 from meltcell.fem.discrete.operators import Function, Operator
 from meltcell.fem.equations import CellProblem
 from meltcell.fem.kernels.integrator import Nodal
+from meltcell.fem.linear.on_faces import FaceSystem
 from meltcell.fem.linear.system import State
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
@@ -70,6 +71,29 @@ class Examiner:
     def _prestrain(self, load: CellProblem) -> Floats:
         """The gradient whose flux the prestress is, which counts as part of the field's."""
         return (np.linalg.pinv(self._tensor) @ load.prestress.ravel()).reshape(-1, 3)
+
+
+def face_evidence(system: FaceSystem, orbit: Orbit, state: State, start: State | None) -> Evidence:
+    """The same for a field on the tagged faces, where a face counts for the element that has it."""
+    faces, (field,), domain = system.faces, state, system.domain
+
+    def by_element(by_face: Floats) -> Floats:
+        return np.bincount(faces.holders, by_face, len(domain.elements)).astype(float)
+
+    def energy(values: Floats) -> Floats:
+        traces = system.traces(values, len(orbit))
+        return by_element((traces * (system.matrices @ traces)).sum(axis=(1, 2)))
+
+    richer = system.richer
+    conditions = richer.conditions_on(orbit)
+    raised = richer.traces(field.raised(richer.degree).values, len(orbit))
+    left = richer.summed(faces.sources(orbit.loads, richer.degree) - richer.matrices @ raised)
+    by_node = conditions.imposed(left).reshape(conditions.space.owned, len(orbit))
+    moves = (by_node**2).sum(axis=1) / richer.diagonal**2
+    stiffness = np.einsum("fnn->fn", richer.matrices)
+    defect = by_element((richer.traces(moves, fields=1)[:, :, 0] * stiffness).sum(axis=1))
+    gain = energy(field.values - start[0].values) if start else 0 * defect
+    return Evidence(gain, defect, energy(field.values))
 
 
 def _nodal(state: State) -> tuple[Nodal, Nodal | None]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from meltcell.fem.adaptive.degrees import Approximation
+from meltcell.fem.faces import tagged_edges
 from meltcell.fem.settings import SolveSettings
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
@@ -68,6 +69,9 @@ def roughness(found: Approximation) -> Floats:
     highest = np.diff(table, found.degree, axis=1)[:, 0]
     fields = (space.by_element(values) for (space, values), *_ in found.states)
     squares = [((highest @ field) ** 2).sum(axis=2) for field in fields]
+    for square, orbit in zip(squares, found.orbits, strict=True):
+        if orbit.problem.is_on_faces:  # off them, such a field's values mean nothing
+            square *= tagged_edges(found.domain.mesh)[found.domain.elements]
     return np.sqrt(np.tensordot(1 / found.scales, squares, 1))
 
 

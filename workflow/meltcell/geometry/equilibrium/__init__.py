@@ -26,6 +26,8 @@ class Equilibrium(Geometry):
         "angle_error": ("largest departure from the dihedral angle", "degree"),
     }
     typical_build_seconds = 3.0
+    # Equal tensions bend the hexagons of a tetrakaidecahedron.
+    dry_grain = "Kelvin cell"
 
     def typical_unknowns(self, phase: Phase) -> float:
         return 25_000 if phase == "melt" else 1_400_000 * (0.02 / self["porosity"]) ** 0.4
@@ -35,3 +37,8 @@ class Equilibrium(Geometry):
         from meltcell.geometry.equilibrium.shape import build_shape
 
         return build_shape(occ, phase, self["porosity"], self["dihedral_angle"])
+
+    def build_grains(self, occ: Any) -> Shape:
+        from meltcell.geometry.equilibrium.grains import grain_shape
+
+        return grain_shape(self["porosity"], self["dihedral_angle"])

@@ -1,6 +1,7 @@
 """What the mesher is told about a minimised shape: its solid, widths, accuracy and properties."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ THREAD_MARGIN = 1.5
 
 def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
     minimum = minimise(porosity, angle)
+    shape = described(minimum, phase, porosity, angle)
+    return replace(shape, volumes=[add_phase(occ, minimum.state, phase)])
+
+
+def described(minimum: Minimum, phase: Phase, porosity: float, angle: float) -> Shape:
+    """The shape without its volumes."""
     state, measures = minimum.state, minimum.measures
     connected, blunting = state.space.patchwork is NETWORK, state.angle - angle
     error = ERROR_PER_SHIFT * minimum.last_change + ERROR_PER_DEGREE * blunting
@@ -42,7 +49,7 @@ def build_shape(occ: Any, phase: Phase, porosity: float, angle: float) -> Shape:
     if measures.curvature_spread > WANTED_SPREAD:
         notes.append(f"mean curvature is constant only within {measures.curvature_spread:.1%}")
     return Shape(
-        [add_phase(occ, state, phase)],
+        [],
         porosity,
         feature_size=corner_width,
         necks=_necks(state, narrowest) if connected else [],

@@ -73,7 +73,7 @@ def _averages(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:
         cell.porosity,
         values={name: (np.asarray(each.value) + 0.0).tolist() for name, each in found.items()},
         errors={name: np.asarray(each.error).tolist() for name, each in found.items()},
-        notes=cell.notes,
+        notes=cell.notes + physics.remarks(energy, cell),
         connected=cell.connected,
         shape=cell.shape,
         unmeshed_volume=cell.unmeshed_volume,

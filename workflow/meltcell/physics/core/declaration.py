@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from meltcell.fem.accuracy import Yardstick
-from meltcell.geometry.family import Geometry, Parameter, Region
+from meltcell.geometry.family import Geometry, Parameter, Region, phases_in
 
 if TYPE_CHECKING:
     from meltcell.fem.equations import CellProblem
@@ -33,7 +33,8 @@ def material_words(material: Mapping[str, float]) -> list[str]:
 class Physics:
     """One physics for one choice of its material parameters, which it reads as `self["name"]`.
 
-    Editing `title`, `workload` or `quantities` reruns no cell, and editing `averages` no solve.
+    Editing `title`, `workload` or `quantities` reruns no cell, and editing `averages` or
+    `remarks` no solve.
     """
 
     name: ClassVar[str]
@@ -78,8 +79,11 @@ class Physics:
         """What is meshed. Of a single phase, that is only the parts that span the medium."""
         raise NotImplementedError
 
+    def applies_to(self, geometry: Geometry) -> bool:
+        return self.region != "grains" or bool(geometry.dry_grain)
+
     def needs_a_solve(self, geometry: Geometry) -> bool:
-        return self.region == "both" or self.region in geometry.phases
+        return self.region == "both" or phases_in(self.region)[0] in geometry.phases
 
     def weak_form(self) -> WeakForm:
         """The cell problems in UFL, which is to be imported here: a dry run loads no UFL."""
@@ -92,6 +96,10 @@ class Physics:
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
         """The value of each quantity, from the loads' energies. Those are 0 if nothing spans."""
         raise NotImplementedError
+
+    def remarks(self, energy: Energies, cell: MeshInfo) -> list[str]:
+        """Notes on those values, for the user."""
+        return []
 
     @property
     def quantities(self) -> dict[str, Quantity]:

@@ -13,7 +13,7 @@ import numpy as np
 from meltcell.fem.cost import Cost
 from meltcell.fem.equations import CellProblem, Equations
 from meltcell.fem.solution import Solution, rise_at_far_faces
-from meltcell.geometry.family import PHASES
+from meltcell.geometry.family import PHASES, phases_in
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import TAGS, Mesh
 from meltcell.physics import make_physics
@@ -104,5 +104,5 @@ class Fields:
 def equations_of(physics: Physics) -> Equations:
     from meltcell.fem import forms  # loads UFL
 
-    tags = [tag for tag in TAGS if physics.region in ("both", PHASES[tag])]
+    tags = [tag for tag in TAGS if PHASES[tag] in phases_in(physics.region)]
     return forms.equations_of(physics.weak_form(), tags)

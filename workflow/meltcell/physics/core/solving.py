@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from meltcell.fem.adaptive.degrees import ProblemSet
 from meltcell.fem.adaptive.loop import Report, Result, solve_to_tolerance
 from meltcell.fem.cost import Cost
+from meltcell.fem.faces import has_no_source
 from meltcell.fem.settings import SolveSettings
 from meltcell.meshing.mesh import Mesh
 from meltcell.physics.core.declaration import Physics
@@ -29,6 +30,7 @@ from meltcell.support.versions import (
 def problems_on(mesh: Mesh, physics: Physics) -> ProblemSet:
     equations = equations_of(physics)
     problems = equations.to_solve(np.array(mesh.info.directions), mesh.octant) if len(mesh) else []
+    problems = [problem for problem in problems if not has_no_source(mesh, problem)]
     return ProblemSet(
         equations, problems, lambda problem, energy: physics.yardstick(problem, energy, mesh.info)
     )
@@ -42,8 +44,8 @@ def solve_physics(
     report: Report = lambda line: None,
 ) -> Fields | None:
     """Every rank passes the whole mesh. Rank 0 gets the fields, and reports each solve."""
-    if mesh.phase != physics.region:
-        raise ValueError(f"{physics.name} needs a mesh of {physics.region}, not of {mesh.phase}")
+    if mesh.region != physics.region:
+        raise ValueError(f"{physics.name} needs a mesh of {physics.region}, not of {mesh.region}")
     started, task = time.perf_counter(), problems_on(mesh, physics)
     result = Result(mesh, {}, {}, "", Cost(), "", [])
     if task.problems:
