@@ -63,7 +63,7 @@ class Physics:
     def __str__(self) -> str:
         """The physics as messages name it, after "the"."""
         material = " and ".join(f"{name} {value:.12g}" for name, value in self.material.items())
-        return self.prefix + (f" at {material}" if material else "")
+        return self.prefix.replace("_", " ") + (f" at {material}" if material else "")
 
     @property
     def prefix(self) -> str:

@@ -74,12 +74,14 @@ class DiffusionCreep(Physics):
 
     def remarks(self, energy: Energies, cell: MeshInfo) -> list[str]:
         dissipations = dict(zip(STRAIN_RATES, np.diag(energy.value), strict=False))
-        return [
+        sliding = [
             f"the grains slide freely in {motion} along the cell's axes, so diffusion creep's "
             f"{name} viscosity is 0"
             for name, motion in _SLIDING.items()
             if dissipations["bulk"] and not dissipations[name]
         ]
+        bound = "threads would speed diffusion creep, so its viscosities are only upper bounds"
+        return sliding + [bound] * (cell.thread_area > 0)
 
     @property
     def quantities(self) -> dict[str, Quantity]:
