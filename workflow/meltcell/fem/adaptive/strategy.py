@@ -19,12 +19,14 @@ def obstacle(found: Approximation, settings: SolveSettings) -> str | None:
     """Why no further work would help, if that is so."""
     if settings.method == "paper":
         return "the paper's method keeps its mesh and degree"
+    stuck = []
     for estimate, scale in zip(found.estimates, found.scales, strict=True):
-        incurable = estimate.geometry + estimate.iteration
-        if incurable > max(0.9 * settings.tolerance * scale, 0.7 * estimate.total):
-            cause = "shape" if estimate.geometry > estimate.iteration else "linear solver"
-            return f"the {cause} is not accurate enough"
-    return None
+        allowed, incurable = settings.tolerance * scale, estimate.geometry + estimate.iteration
+        if incurable > max(0.9 * allowed, 0.7 * estimate.total):
+            stuck.append("shape" if estimate.geometry > estimate.iteration else "linear solver")
+        elif estimate.total > allowed:  # one problem's limit is no reason to give up on another
+            return None
+    return f"the {stuck[0]} is not accurate enough" if stuck and not found.is_first else None
 
 
 def prefers_higher_degree(found: Approximation, tolerance: float, refined: bool) -> bool:
@@ -49,6 +51,8 @@ def errors_to_refine(
     for estimate, scale in zip(found.estimates, found.scales, strict=True):
         allowed = tolerance * scale - estimate.geometry - estimate.iteration
         unit = np.clip(allowed / USUAL_SHARE, 0.1 * tolerance * scale, tolerance * scale)
+        if allowed < 0:  # the tolerance is out of reach, and far below the shape's error is waste
+            unit = max(unit, 0.3 * estimate.geometry)
         if not (estimate.is_shown or early):
             # Something is unresolved. However small it looks, only refining it can tell.
             unit = min(unit, max(estimate.discretisation.sum() / 2, 1e-300))

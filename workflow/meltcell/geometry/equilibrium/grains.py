@@ -15,7 +15,7 @@ from meltcell.geometry.equilibrium.measures import cross_widths, floor_curve, gr
 from meltcell.geometry.equilibrium.minimiser import Minimum, minimise
 from meltcell.geometry.equilibrium.modes import PatchModes
 from meltcell.geometry.equilibrium.patchwork import GRAIN_A, GRAIN_B, NETWORK, Floats, turned
-from meltcell.geometry.equilibrium.shape import ERROR_PER_SHIFT, described
+from meltcell.geometry.equilibrium.shape import described
 from meltcell.geometry.family import GrainPatch, Shape
 
 GRAIN_RADIUS = 0.48
@@ -27,8 +27,10 @@ FIRST_ROW, GROWTH = 0.4, 3.0
 TIP_WIDTH = 1 / 30
 # Between two grid lines, a quartic must follow the interface to this share of the melt's width.
 FOLLOWED_TO, SHORTEST_STEP = 5e-5, 2e-3
+# Bounds on the relative change of a viscosity, which benchmarks/creep_shapes.py checks. The first
+# is for the minimiser's last shift of the interface, over the melt's width.
+ERROR_PER_SHIFT = 4.0
 # A cusped tip draws back as the root of the angle above 60 degrees, and viscosities rise with it.
-# benchmarks/creep_shapes.py measures by how much.
 ERROR_PER_ROOT_DEGREE = 0.3
 
 
@@ -69,7 +71,7 @@ def with_patches(shape: Shape, state: State) -> Shape:
 
 
 def _error(minimum: Minimum, angle: float) -> float:
-    if minimum.thread_width:  # they would wet the dry edges, so the pockets give only a bound
+    if minimum.thread_width:  # they would wet the dry edges, which can halve a viscosity
         return 1.0
     drawn, asked = (math.sqrt(max(each - 60, 0)) for each in (minimum.state.angle, angle))
     return ERROR_PER_SHIFT * minimum.last_change + ERROR_PER_ROOT_DEGREE * (drawn - asked)
@@ -96,7 +98,9 @@ def _across(state: State, kind: str, first_row: float) -> list[float]:
         return [0.0, 0.5, 1.0]
     modes = next(each for each in state.space.patches if each.patch.kind == kind)
     radius = math.dist(*modes.points(state.amplitudes, np.zeros(2), np.array([0.0, 1.0])))
-    return [1 - each for each in reversed(_graded(first_row / radius))]
+    centre, *rows = (1 - each for each in reversed(_graded(first_row / radius)))
+    # The triangles that meet at the centre are drawn with a wrinkle there, so they are kept small.
+    return [centre, rows[0] / GROWTH, *rows]
 
 
 def _along(state: State, width: float) -> list[list[float]]:
@@ -112,7 +116,7 @@ def _along(state: State, width: float) -> list[list[float]]:
 
 
 def _followed(state: State, lines: list[float], width: float) -> list[float]:
-    """The lines, with more between them wherever the interface bends within one step."""
+    """The lines, with more between them wherever the interface bends or a channel tapers quickly."""
     shares = np.linspace(0, 1, 9)
     quartic = np.vander(shares, 5) @ np.linalg.inv(np.vander(shares[::2], 5))
     found = [lines[0]]
@@ -120,8 +124,10 @@ def _followed(state: State, lines: list[float], width: float) -> list[float]:
         u, v = grid(low + (high - low) * shares, np.linspace(0, 1, 3))
         points = np.hstack([m.points(state.amplitudes, u, v) for m in state.space.patches[:2]])
         points = points.reshape(len(shares), -1)
-        allowed = FOLLOWED_TO * max(cross_widths(state, u[:1])[0], width / 10)
-        if np.abs(quartic @ points[::2] - points).max() < allowed or high - low < SHORTEST_STEP:
+        widths, gap = cross_widths(state, u), np.abs(quartic @ points[::2] - points).max()
+        tapers = state.space.patchwork is NETWORK and widths.max() > GROWTH * widths.min()
+        bends = gap > FOLLOWED_TO * max(widths[0], width / 10)
+        if high - low < SHORTEST_STEP or not (bends or tapers):
             found.append(high)
         else:
             found += _followed(state, [low, (low + high) / 2, high], width)[1:]

@@ -80,8 +80,8 @@ class DiffusionCreep(Physics):
             for name, motion in _SLIDING.items()
             if dissipations["bulk"] and not dissipations[name]
         ]
-        bound = "threads would speed diffusion creep, so its viscosities are only upper bounds"
-        return sliding + [bound] * (cell.thread_area > 0)
+        rough = "diffusion creep feels even threads, so only its order of magnitude is known"
+        return sliding + [rough] * (cell.thread_area > 0)
 
     @property
     def quantities(self) -> dict[str, Quantity]:
