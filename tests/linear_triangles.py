@@ -1,4 +1,4 @@
-"""Coble creep by flat, linear triangles on the whole octant: nothing of meltcell's mesh or solver."""
+"""Coble creep by flat, linear triangles on the octant, without meltcell's mesh or solver."""
 
 from itertools import pairwise, permutations
 
@@ -46,9 +46,13 @@ def _viscosities(patches, parts, melt):
     sides = np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1)
     areas = np.cross(sides[:, 0], sides[:, 1]) / 2
     areas *= np.sign((areas * separations).sum(axis=1))[:, None]
-    blocks = sides @ sides.swapaxes(1, 2) * (shares / 4 / np.linalg.norm(areas, axis=1))[:, None, None]
+    blocks = (
+        sides @ sides.swapaxes(1, 2) * (shares / 4 / np.linalg.norm(areas, axis=1))[:, None, None]
+    )
     rows, columns = np.repeat(triangles, 3, axis=1), np.tile(triangles, 3)
-    matrix = coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (len(points),) * 2).tocsr()
+    matrix = coo_array(
+        (blocks.ravel(), (rows.ravel(), columns.ravel())), (len(points),) * 2
+    ).tocsr()
     is_free = matrix.diagonal() > 0
     is_free[numbers[len(places) - len(wet) :]] = False
 

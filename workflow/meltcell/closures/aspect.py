@@ -9,6 +9,7 @@ import numpy as np
 from meltcell.closures.rock import Rock
 from meltcell.dataset.errors import ResultsError
 from meltcell.physics.compaction import compaction_length
+from meltcell.physics.diffusion_creep.limits import limit_in
 from meltcell.support.arrays import Floats
 
 # In `melt simple`, the compaction viscosity takes its reference value at the first porosity and
@@ -47,6 +48,8 @@ def aspect_snippet(closure: Rock, porosity: float) -> str:
     )
     comments = textwrap.wrap(" ".join(introduction.split()), 96)
     comments += ["", *_mismatch(closure, porosity, list(parameters.values())[:4])]
+    if closure.mechanism.is_diffusion:
+        comments += ["", *textwrap.wrap(_beyond_its_laws(closure), 96)]
     return "\n".join(
         [
             *(f"# {line}".rstrip() for line in comments),
@@ -60,13 +63,27 @@ def aspect_snippet(closure: Rock, porosity: float) -> str:
     )
 
 
+def _beyond_its_laws(closure: Rock) -> str:
+    """What no choice of parameters makes `melt simple` do."""
+    bulk = limit_in(closure.series.geometry, closure.creep, "bulk")
+    growth = "grows as ln(1 / phi)" if bulk.logarithm else "grows as phi^(-1/3)"
+    shear = (
+        "An exponential has no step, so alpha takes that in, and depends on where it is matched."
+        if closure.step_at_first_melt != 1
+        else "But it falls infinitely steeply there, so alpha depends on where it is matched."
+    )
+    return (
+        "Where these fixed laws cannot follow the closure: as the melt vanishes, its bulk "
+        f"viscosity {'stays finite' if bulk.value else growth}, while ASPECT's grows as 1 / phi. "
+        f"{closure.mechanism.first_melt()} {shear}"
+    )
+
+
 def _for_aspect(closure: Rock, porosity: Floats) -> dict[str, Floats]:
-    # ASPECT's solid is isotropic: two of the five modes of shear are axial, and three are not.
-    shear = (2 * closure.axial_viscosity(porosity) + 3 * closure.shear_viscosity(porosity)) / 5
     return {
         "permeability": closure.permeability(porosity),
         "bulk viscosity": closure.bulk_viscosity(porosity),
-        "shear viscosity": shear,
+        "shear viscosity": closure.mean_shear_viscosity(porosity),  # ASPECT's solid is isotropic
         "compaction length": closure.compaction_length(porosity)
         * closure.constituents.needed("melt_viscosity") ** 0.5,
     }

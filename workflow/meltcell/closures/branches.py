@@ -18,6 +18,7 @@ from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.regressions import regressions_of
 from meltcell.dataset.series import Series, distinct_shapes
 from meltcell.physics.core.declaration import Physics
+from meltcell.physics.core.quantity import DiluteLimit, Quantity
 from meltcell.support.arrays import Floats
 
 Form = Literal["smooth", "power_law"]
@@ -49,6 +50,7 @@ class Branches:
 
     def __init__(self, series: Series, physics: Physics, form: Form, label: str) -> None:
         columns = [column for column in columns_of(physics) if column.quantity.limit]
+        self._limits = {column.variable: _limit(column.quantity, series) for column in columns}
         # Each property's column by name alone: a declaration's laws cannot be pickled.
         self.columns = {column.variable: column.name for column in columns}
         names = list(self.columns.values())
@@ -85,6 +87,8 @@ class Branches:
             if name in branch.curves:
                 with np.errstate(divide="ignore", over="ignore"):
                     values[nearest == index] = branch.curves[name](porosity[nearest == index])
+        if (without_melt := self._limits[name].without_melt) is not None:
+            values[porosity == 0] = without_melt
         values[np.isnan(porosity)] = np.nan
         return values[()]
 
@@ -112,9 +116,8 @@ class Branches:
         return [run for _, run in means.groupby(starts.cumsum())]
 
     def _spline(self, column: Column, run: pd.DataFrame) -> Spline:
-        assert column.quantity.limit, "only such columns were chosen"
         porosity, values = run.index.to_numpy(), run[column.name].to_numpy()
-        return Spline(self._series.family, column.quantity.limit, porosity, values)
+        return Spline(self._series.family, self._limits[column.variable], porosity, values)
 
     def _power_law(self, column: Column, run: pd.DataFrame) -> PowerLaw:
         from meltcell.dataset.fits import coefficients  # statsmodels takes a second to import
@@ -132,6 +135,11 @@ class Branches:
             obstacle = suitable[0].obstacle if suitable else "it declares no law in porosity"
             raise ResultsError(f"{label} has no power law for {column.variable}: {obstacle}")
         return PowerLaw.from_rows(coefficients(max(possible, key=lambda each: len(each.terms))))
+
+
+def _limit(quantity: Quantity, series: Series) -> DiluteLimit:
+    assert quantity.limit, "only such columns are properties"
+    return quantity.limit_in(series.geometry) if quantity.limit_in else quantity.limit
 
 
 def _between(porosity: Floats, low: float, high: float) -> np.ndarray:

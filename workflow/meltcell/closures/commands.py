@@ -52,13 +52,19 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
         choices=("smooth", "power_law"),
         help="default: smooth if porosity decides the cells' shape",
     )
+    parser.add_argument(
+        "--creep",
+        choices=("newtonian", "coble", "herring"),
+        default="newtonian",
+        help="how the solid creeps; --solid-viscosity is that of the rock without melt",
+    )
 
 
 def _condition(text: str) -> tuple[str, str]:
     name, equals, value = map(str.strip, text.partition("="))
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    if name in ("results", "family", "form", *UNITS):
+    if name in ("results", "family", "form", "creep", *UNITS):
         raise argparse.ArgumentTypeError(f"{name} has an argument of its own")
     return name, value
 
@@ -75,6 +81,7 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
                 options.family,
                 **{name: getattr(options, name) for name in UNITS},
                 form=options.form,
+                creep=options.creep,
                 **dict(options.where),
             )
             text, misfit = render(closure, options), closure.misfit
@@ -84,6 +91,8 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
     sys.stdout.write(text)
     misfits = (f"{k} {v:.2%}" if v == v else f"{k} unknown" for k, v in misfit.items())
     print(f"{repr(closure)[1:-1]}; largest misfit: {', '.join(misfits)}", file=sys.stderr)
+    if closure.mechanism.is_diffusion:
+        print(closure.mechanism.first_melt(), file=sys.stderr)
     for message in dict.fromkeys(str(each.message) for each in caught):
         print(f"warning: {message}", file=sys.stderr)
     return 0

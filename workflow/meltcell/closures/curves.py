@@ -28,10 +28,13 @@ class Spline:
     def __init__(self, family: str, limit: DiluteLimit, porosity: Floats, values: Floats) -> None:
         self._data = (family, limit, porosity, values)
         self._power, self._dry = limit.power, limit.value
+        self._order, self._logarithm = limit.order, limit.logarithm
         self._base = 0.0 if self._power is None else self._dry
         offset, scale = self._limit(porosity)
         # Rounding may leave a value that melt barely raises at or below the dry rock's.
         excess = np.maximum(values - self._base, 1e-12 * self._base)
+        if self._logarithm:
+            excess = np.expm1(values / self._logarithm)
         knots, heights = _abscissa(porosity), (np.log(excess) - offset) / scale
         groups = _group_neighbours(porosity)
         knots, heights = (np.bincount(groups, v) / np.bincount(groups) for v in (knots, heights))
@@ -42,9 +45,15 @@ class Spline:
         self._spline = CubicSpline(knots, heights)
 
     def _limit(self, porosity: Floats) -> tuple[Floats, Floats]:
-        """log(property - base) = offset + scale * spline."""
+        """log(excess) = offset + scale * spline, where the excess is the property less its base.
+
+        A property that grows as a logarithm is a multiple of log(1 + excess).
+        """
+        if self._logarithm:
+            return -np.log(porosity), np.ones_like(porosity)
         if self._power is None:
-            return np.full_like(porosity, np.log(self._dry)), -np.log1p(-porosity)
+            scale = (-np.log1p(-porosity)) ** self._order if self._order else -1 / np.log(porosity)
+            return np.full_like(porosity, np.log(self._dry)), scale
         offset = self._power * np.log(porosity) + np.log1p(-porosity) * (self._power < 0)
         return offset, np.ones_like(porosity)
 
@@ -53,6 +62,8 @@ class Spline:
         inside = np.clip(at, *self._spline.x[[0, -1]])
         offset, scale = self._limit(porosity)
         height = self._spline(inside) + self._spline(inside, 1) * (at - inside)
+        if self._logarithm:
+            return self._logarithm * np.logaddexp(0, offset + height)
         return self._base + np.exp(offset + scale * height)
 
     @cached_property

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from meltcell.closures.branches import Branches, Form, warn
 from meltcell.closures.constituents import Constituents
+from meltcell.closures.creep import Mechanism
 from meltcell.closures.selection import is_one_curve, select_physics
 from meltcell.dataset.columns import columns_of, physics_in
 from meltcell.dataset.errors import ResultsError
@@ -38,6 +39,7 @@ class Interpolation:
     origin: Mapping[str, Any]  # the dataset's file and attributes
     _selected: dict[str, Physics] = field(default_factory=dict)
     _branches: dict[Physics, Branches] = field(default_factory=dict)
+    mechanism: Mechanism = field(default_factory=Mechanism)
 
     def __repr__(self) -> str:
         low, high = self.porosity_range
@@ -59,7 +61,7 @@ class Interpolation:
 
         A smooth closure passes through its cells, so each interior one is left out in turn.
         """
-        return {k: v for each in self.in_use().values() for k, v in each.misfit().items()}
+        return self._misfits(self.in_use().values())
 
     def computed_porosities(self, count: int = 200) -> Floats:
         """So many in each branch that is in use, and so none in the gaps between branches."""
@@ -69,6 +71,7 @@ class Interpolation:
     def in_use(self) -> dict[Physics, Branches]:
         """The default physics, and those whose constituents were given, if the cells have them."""
         names = [physics.name for physics in default_physics()]
+        names[names.index("viscosity")] = self.mechanism.physics
         names += ["conductivity"] * bool(self.constituents.melt_conductivity)
         names += ["elasticity"] * self.constituents.has_solid_modulus()
         chosen = []
@@ -77,6 +80,10 @@ class Interpolation:
                 chosen.append(self._select(name))
         self._build(chosen)
         return {physics: self._branches[physics] for physics in chosen}
+
+    def _misfits(self, built: Iterable[Branches]) -> dict[str, float]:
+        misfits = (item for each in built for item in each.misfit().items())
+        return {name: misfit for name, misfit in misfits if not self.mechanism.ignores(name)}
 
     def _physics_of(self, name: str) -> Physics:
         owners = _owners(tuple(PHYSICS))
@@ -148,8 +155,7 @@ class Interpolation:
                 f"these {len(cells)} {family} bodies may be unrelated, and then no curve "
                 "through them means anything; if they form a series, give them one `series` name"
             )
-        misfits = (item for each in built for item in each.misfit().items())
-        name, misfit = max(misfits, key=lambda item: np.nan_to_num(item[1]))
+        name, misfit = max(self._misfits(built).items(), key=lambda item: np.nan_to_num(item[1]))
         if not is_one_curve(self.series):
             yield (
                 f"porosity alone does not decide the shape of these {family} cells, and the "

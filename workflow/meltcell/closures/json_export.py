@@ -24,11 +24,13 @@ def closure_json(closure: Rock) -> str:
     table = {name: list(map(_finite, getattr(closure, name)(porosity))) for name in units}
     columns = [name for each in in_use.values() for name in each.columns.values()]
     cells = distinct_shapes(series.family, series.cells, columns)
+    # The dataset's compaction length is that of the Newtonian solid.
+    fitted = (*in_use, *[None] * (not closure.mechanism.is_diffusion))
+    variables = {closure.variable(name.removeprefix("drained_")) for name in units}
     regressions = [
         each
         for each in regressions_of(series)
-        if each.column.physics in (*in_use, None)
-        and {each.column.variable, f"drained_{each.column.variable}"} & units.keys()
+        if each.column.physics in fitted and each.column.variable in variables
     ]
     lengths = {"cell_edge": closure.cell_edge} if closure.grain_size else {}
     content = {
@@ -37,6 +39,8 @@ def closure_json(closure: Rock) -> str:
         "family": series.family,
         "parameters": series.fixed,
         "material": {k: v for physics in in_use for k, v in physics.material.items()},
+        "creep": closure.creep,
+        "step_at_first_melt": closure.step_at_first_melt,
         **given,
         **lengths,
         "units": units | {name: UNITS[name] for name in given} | dict.fromkeys(lengths, "m"),
@@ -76,7 +80,7 @@ def _power_law(closure: Rock, regression: Regression) -> dict[str, Any]:
     # A limit that overflows says no more than the largest number does.
     prefactor = {key: math.exp(min(first[key] + math.log(unit), 700)) for key in keys}
     return {
-        "quantity": regression.column.variable,
+        "quantity": regression.column.variable.removeprefix(closure.mechanism.prefix),
         "model": regression.model,
         "melt": regression.series.melt,
         "prefactor": prefactor,

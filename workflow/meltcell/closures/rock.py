@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meltcell.closures.creep import Creep
 from meltcell.closures.interpolation import Interpolation
 from meltcell.closures.selection import select_physics
 from meltcell.dataset.columns import physics_in
 from meltcell.physics import compaction
+from meltcell.physics.diffusion_creep import PATHS
 from meltcell.support.arrays import Floats
 
 _ELASTIC = ("solid_modulus",)
@@ -31,6 +33,7 @@ SI_PROPERTIES = {
     "vp": ("m/s", (*_WAVE, "melt_bulk_modulus")),
     "vs": ("m/s", _WAVE),
     "maxwell_time": ("s", (*_ELASTIC, "solid_viscosity")),
+    "mean_shear_viscosity": ("Pa s", ("solid_viscosity", "diffusion")),
 }
 
 
@@ -43,19 +46,23 @@ class Rock(Interpolation):
 
     def bulk_viscosity(self, porosity: ArrayLike) -> Floats:
         """The bulk viscosity in Pa s, which is infinite at zero porosity."""
-        return self._in_si("bulk_viscosity", porosity)
+        return self._in_si(self.variable("bulk_viscosity"), porosity)
 
     def shear_viscosity(self, porosity: ArrayLike) -> Floats:
         """The viscosity in shear along the cell's axes, in Pa s."""
-        return self._in_si("shear_viscosity", porosity)
+        return self._in_si(self.variable("shear_viscosity"), porosity)
 
     def axial_viscosity(self, porosity: ArrayLike) -> Floats:
         """The viscosity in extension along the cell's axes, in Pa s."""
-        return self._in_si("axial_viscosity", porosity)
+        return self._in_si(self.variable("axial_viscosity"), porosity)
+
+    def mean_shear_viscosity(self, porosity: ArrayLike) -> Floats:
+        """The mean over all orientations, in Pa s. Without melt it is `solid_viscosity`."""
+        return (2 * self.axial_viscosity(porosity) + 3 * self.shear_viscosity(porosity)) / 5
 
     def compaction_length(self, porosity: ArrayLike) -> Floats:
         """The compaction length in m."""
-        factors = [self.dimensionless(name, porosity) for name in compaction.FACTORS]
+        factors = [self.dimensionless(self.variable(name), porosity) for name in compaction.FACTORS]
         with np.errstate(invalid="ignore"):
             length = compaction.compaction_length(*factors) * self.unit_of(compaction.NAME)
         # Permeability vanishes faster than bulk viscosity grows, even where that overflows.
@@ -113,6 +120,15 @@ class Rock(Interpolation):
             return self.bulk_viscosity(porosity) / self.drained_bulk_modulus(porosity)
 
     @property
+    def creep(self) -> Creep:
+        return self.mechanism.name
+
+    @property
+    def step_at_first_melt(self) -> float:
+        """The mean shear viscosity without melt, over its limit as the melt vanishes."""
+        return self.mechanism.step_at_first_melt
+
+    @property
     def grain_size(self) -> float | None:
         return self.constituents.grain_size
 
@@ -136,9 +152,14 @@ class Rock(Interpolation):
         """The properties whose constituents were all given, with their units."""
         given = set(self.constituents.given())
         given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
+        given |= {"diffusion"} if self.mechanism.is_diffusion else set()
         if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
             given.add("insulating_cells")
         return {name: units for name, (units, needs) in SI_PROPERTIES.items() if given >= {*needs}}
+
+    def variable(self, name: str) -> str:
+        """The dataset's name for a property, in this closure's creep."""
+        return self.mechanism.prefix + name if name.endswith("_viscosity") else name
 
     def unit_of(self, name: str) -> float:
         """The dataset's unit of a result, in SI units."""
@@ -146,7 +167,12 @@ class Rock(Interpolation):
         if name == "permeability":
             return self.cell_edge**2
         if name == compaction.NAME:
-            return self.cell_edge * math.sqrt(needed("solid_viscosity") / needed("melt_viscosity"))
+            solid = self.unit_of(self.variable("bulk_viscosity"))
+            return self.cell_edge * math.sqrt(solid / needed("melt_viscosity"))
+        if self.mechanism.is_diffusion and name.startswith(self.mechanism.prefix):
+            return needed("solid_viscosity") / self.mechanism.without_melt
+        if name.startswith(PATHS):
+            raise ValueError(f"{name} has an SI unit only in a closure of its own creep")
         if name.endswith("_modulus"):
             return self._solid_modulus(is_bulk=name == "bulk_modulus")
         return needed("melt_conductivity" if name == "conductivity" else "solid_viscosity")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from meltcell.campaign.inputs.cell import SETTINGS, checked_family, make_cell
 from meltcell.campaign.inputs.configuration import CellSettings, Jobs, Solver, validated
 from meltcell.campaign.inputs.errors import InputError, unknown
-from meltcell.campaign.inputs.physics import PhysicsChoice
+from meltcell.campaign.inputs.physics import PhysicsChoice, check_applicable
 from meltcell.campaign.jobs.forecast import forecast
 from meltcell.campaign.jobs.progress import CellResults
 from meltcell.campaign.jobs.resources import mesh_minutes
@@ -48,6 +48,7 @@ def compute_cell(
         raise InputError(f"{place()}: {unknown('argument', name, known)}")
     cell = make_cell(kind, values, validated(CellSettings, {}, place), place)
     cell = replace(cell, physics=PhysicsChoice().updated(physics, place).expanded(place))
+    check_applicable(cell, place)
     meshing = MeshSettings(**vars(cell.settings))
     solver_settings = vars(validated(Solver, solver or {}, place))
     solving = SolveSettings(meshing.tolerance, meshing.method, **solver_settings)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from meltcell.dataset.columns import results_in
 from meltcell.geometry import FAMILIES, family_class
+from meltcell.geometry.family import Geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,11 @@ class Series:
     @property
     def radii(self) -> tuple[str, ...]:
         return radii_of(self.family)
+
+    @property
+    def geometry(self) -> Geometry:
+        """A shape with the parameters that the cells share, and no amount of melt."""
+        return family_class(self.family)(**self.fixed)
 
     @property
     def melt(self) -> str:

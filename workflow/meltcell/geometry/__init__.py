@@ -29,6 +29,15 @@ def family_class(name: str) -> type[Geometry]:
     return getattr(import_module(f"{__name__}.{module}"), attribute)
 
 
+def without_grains(family: str) -> str:
+    """Why a family cannot be meshed as grains, and which can."""
+    others = [name for name in FAMILIES if family_class(name).dry_grain is not Geometry.dry_grain]
+    return (
+        f"the solid of {family} is one body, with no grain boundaries; "
+        f"the families with grains are {', '.join(others)}"
+    )
+
+
 def make_geometry(family: str, values: Mapping[str, Any]) -> Geometry:
     """The validated cell. `make_geometry(g.family, g.values)` gives `g` again."""
     return family_class(family).from_values(values)

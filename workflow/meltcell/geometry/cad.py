@@ -12,6 +12,7 @@ from meltcell.geometry.family import (
     GeometryError,
     Parameter,
     Phase,
+    Region,
     Shape,
     warnings_in,
 )
@@ -55,7 +56,7 @@ class Cad(Geometry):
         if _SIGNATURES[path.suffix.lower()] not in start:
             raise self._fault("is empty" if not start else f"is not a {path.suffix} file inside")
 
-    def typical_unknowns(self, phase: Phase) -> float:
+    def typical_unknowns(self, phase: Region) -> float:
         # Imported here, so that an edit to the forecast makes no mesh stale.
         from meltcell.geometry.bodies.census import census_of
         from meltcell.geometry.bodies.workload import unknowns_of

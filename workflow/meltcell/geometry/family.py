@@ -288,11 +288,16 @@ class Geometry:
         return ""
 
     @property
+    def first_melt_wets_edges(self) -> bool:
+        """Whether the least melt lies along the grains' edges, and not in their corners."""
+        return True
+
+    @property
     def phases(self) -> tuple[Phase, ...]:
         """The phases that may span the cell. The others' averages are known without a solve."""
         return PHASES
 
-    def typical_unknowns(self, phase: Phase) -> float:
+    def typical_unknowns(self, phase: Region) -> float:
         """Roughly how many one problem has at tolerance 1e-3, on the octant or the whole cell."""
         return 15_000 if self.symmetry == "cubic" else 300_000
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from meltcell.geometry import wedge
-from meltcell.geometry.family import PHASES, Geometry, Parameter, Phase, Point, Shape
+from meltcell.geometry.family import PHASES, Geometry, Parameter, Phase, Point, Region, Shape
 
 
 class Lattice(NamedTuple):
@@ -74,8 +74,8 @@ class Grains(Geometry):
         touching = LATTICES[self["lattice"]].contacts[0][1]
         return PHASES if self["sphere_radius"] > touching * (1 + 1e-9) else ("melt",)
 
-    def typical_unknowns(self, phase: Phase) -> float:
-        return 20_000 if phase == "melt" else 300_000
+    def typical_unknowns(self, phase: Region) -> float:
+        return {"melt": 20_000, "grains": 120_000}.get(phase, 300_000)
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         return self._melt(occ) if phase == "melt" else self._solid(occ)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from meltcell.geometry import wedge
-from meltcell.geometry.family import Geometry, Parameter, Phase, Point, Shape
+from meltcell.geometry.family import Geometry, Parameter, Phase, Point, Region, Shape
 from meltcell.geometry.junction import arm_volume
 
 EDGE_LENGTH = math.sqrt(2) / 4
@@ -41,8 +41,9 @@ class KelvinTubes(Geometry):
     def effective_porosity(self) -> float:
         return 48 * arm_volume(0.0, self["tube_radius"], EDGE_LENGTH / 2, _WALLS)
 
-    def typical_unknowns(self, phase: Phase) -> float:
-        return 300_000 if phase == "melt" else 200_000 * (0.04 / self["tube_radius"]) ** 0.7
+    def typical_unknowns(self, phase: Region) -> float:
+        thinness = (0.04 / self["tube_radius"]) ** 0.7
+        return {"melt": 300_000, "grains": 90_000 * thinness}.get(phase, 200_000 * thinness)
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         b = self["tube_radius"]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from meltcell.geometry import cube, wedge
-from meltcell.geometry.family import Geometry, Parameter, Phase, Shape, bisect
+from meltcell.geometry.family import Geometry, Parameter, Phase, Region, Shape, bisect
 
 MOST_POROSITY = 0.08
 # Tubes start this many radii from a junction: inside its pocket, but clear of each other.
@@ -29,7 +29,7 @@ class RandomNetwork(Geometry):
         # A tetrakaidecahedral grain of width 1 has six corners and half a cell to itself.
         return (12 / self["junctions"]) ** (1 / 3)
 
-    def typical_unknowns(self, phase: Phase) -> float:
+    def typical_unknowns(self, phase: Region) -> float:
         # Thin tubes are long for their width, but thick ones meet in long creases.
         each = 220_000 if phase == "melt" else 210_000 * (0.04 / self["porosity"]) ** 0.8
         return self["junctions"] * each

@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar
 
 from meltcell.geometry import wedge
-from meltcell.geometry.family import Geometry, Parameter, Phase, Shape
+from meltcell.geometry.family import Geometry, Parameter, Phase, Region, Shape
 
 TUBE_RADIUS = Parameter("tube_radius", "tube radius", low=0.005, high=0.49, units="cell edge")
 
@@ -26,7 +26,7 @@ class Tubes(Geometry):
     def effective_porosity(self) -> float:
         return tube_porosity(self["tube_radius"])
 
-    def typical_unknowns(self, phase: Phase) -> float:
+    def typical_unknowns(self, phase: Region) -> float:
         return 35_000 if phase == "melt" else 25_000 * (0.1 / self["tube_radius"]) ** 0.72
 
     def build(self, occ: Any, phase: Phase) -> Shape:

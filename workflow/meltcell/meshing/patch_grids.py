@@ -25,12 +25,13 @@ class PatchTriangles:
     vertices: Integers
     parameters: Floats  # (triangle, corner, 2): u and v
     # One for each parameter. Where a side of the patch is a point, the parameter along it counts
-    # for nothing, and near it for little. That keeps a flat patch's triangles straight.
+    # for nothing there.
     weights: Floats
 
     def chosen(self, rows: Integers) -> "PatchTriangles":
-        arrays = self.vertices, self.parameters, self.weights
-        return PatchTriangles(self.patch, *(each[rows] for each in arrays))
+        return PatchTriangles(
+            self.patch, self.vertices[rows], self.parameters[rows], self.weights[rows]
+        )
 
     def points(self, barycentric: Floats) -> Floats:
         """(triangle, point, 3) on the true surface."""
@@ -115,10 +116,10 @@ def triangulated(
 
 def _triangles(patch: GrainPatch, grid: Floats, numbers: Integers) -> PatchTriangles:
     places = np.arange(len(numbers)).reshape(grid.shape[:2])
-    rings = np.dstack([places[:-1, :-1], places[1:, :-1], places[1:, 1:], places[:-1, 1:]])
-    rings = rings.reshape(-1, 4)
+    around = places[:-1, :-1], places[1:, :-1], places[1:, 1:], places[:-1, 1:]
+    rings = np.dstack(around).reshape(-1, 4)
     # Each quadrilateral is cut from its lowest vertex.
-    turned = (numbers[rings].argmin(axis=1)[:, None] + [0, 1, 2, 0, 2, 3]) % 4
+    turned = (numbers[rings].argmin(axis=1)[:, None] + np.array([0, 1, 2, 0, 2, 3])) % 4
     corners = np.take_along_axis(rings, turned, axis=1).reshape(-1, 3)
     corners = np.take_along_axis(corners, numbers[corners].argsort(axis=1), axis=1)
     corners = corners[np.diff(numbers[corners], axis=1).all(axis=1)]
@@ -126,6 +127,6 @@ def _triangles(patch: GrainPatch, grid: Floats, numbers: Integers) -> PatchTrian
     weights = np.ones_like(grid)
     for axis, end in product((0, 1), (0, -1)):
         if np.ptp(numbers[places.take(end, axis)]) == 0:
-            weights[..., 1 - axis] = np.abs(grid[..., axis] - grid.take(end, axis)[0, axis])
+            weights[..., 1 - axis] = grid[..., axis] != grid[end, end, axis]
     parameters, weights = (each.reshape(-1, 2)[corners] for each in (grid, weights))
     return PatchTriangles(patch, numbers[corners], parameters, weights)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meltcell.geometry.family import PHASES, Phase, Shape
+from meltcell.geometry.family import PHASES, Phase, Shape, phases_in
 from meltcell.meshing import connectivity
 from meltcell.meshing.info import MeshInfo
 from meltcell.meshing.mesh import Mesh, MeshError
@@ -36,7 +36,7 @@ def surveyed(mesh: Mesh, shape: Shape) -> Mesh:
         notes=shape.notes,
     )
     if mesh.phase != "both":
-        return _spanning_part(mesh, mesh.phase, info)
+        return _spanning_part(mesh, _measured_phase(mesh), info)
     parts = {phase: mesh.subset(mesh.tags == tag) for tag, phase in enumerate(PHASES)}
     info = replace(
         info,
@@ -48,7 +48,7 @@ def surveyed(mesh: Mesh, shape: Shape) -> Mesh:
 
 
 def _measured_phase(mesh: Mesh) -> Phase:
-    return "melt" if mesh.phase == "both" else mesh.phase
+    return phases_in(mesh.phase)[0]
 
 
 def _volumes(mesh: Mesh, shape: Shape) -> tuple[float, float, float]:

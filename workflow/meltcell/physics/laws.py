@@ -52,6 +52,25 @@ _TAKEI = {
 }
 
 
+# The middle of the 25 to 30 that experiments give, and ASPECT's default.
+LABORATORY_WEAKENING = 27
+
+
+def laboratory_viscosity(porosity: Floats, without_melt: float) -> Floats:
+    return without_melt * np.exp(-LABORATORY_WEAKENING * porosity)
+
+
+def rudge_viscosity(porosity: Floats, kind: str) -> Floats:
+    """His (2018) fit of the "bulk" or "mean_shear" viscosity in Nabarro-Herring creep.
+
+    It starts from 139/7680 without melt, where ours is 76/7680: see docs/creep.md.
+    """
+    x = -1 / np.log(porosity)
+    mean = 139 / 7680 * np.polyval([-4.98397, 7.36989, -4.28207, 1], x)
+    ratio = 160 * 2**0.5 / (139 * np.pi * x) + np.polyval([2.63720, -1.76154, 0.97737], x)
+    return np.asarray(mean * ratio if kind == "bulk" else mean, float)
+
+
 def conductivity_bound(porosity: Floats, contrast: float, host: float) -> Floats:
     """Hashin and Shtrikman's, for coated spheres whose coats have the conductivity `host`."""
     if not host:

@@ -21,7 +21,12 @@ from meltcell.campaign.inputs.cell import (
 from meltcell.campaign.inputs.configuration import CellSettings, Configuration
 from meltcell.campaign.inputs.errors import Complaints, InputError, unknown
 from meltcell.campaign.inputs.limits import MAX_CELLS, MAX_SOLVES
-from meltcell.campaign.inputs.physics import PhysicsChoice, check_dimensions, united
+from meltcell.campaign.inputs.physics import (
+    PhysicsChoice,
+    check_applicable,
+    check_dimensions,
+    united,
+)
 from meltcell.campaign.inputs.ranges import check_keys, too_many_cells, values_of
 from meltcell.campaign.inputs.tables import TableRow, find_table, read_table
 from meltcell.geometry import FAMILIES, family_class
@@ -78,6 +83,7 @@ def expand(configuration: Configuration, place: Place) -> list[Cell]:
                 given = dict(zip(sweep.axes, values, strict=True))
                 cell = make_cell(sweep.family, given, defaults, sweep.place)
                 cells.append(replace(cell, physics=sweep.physics))
+                check_applicable(cells[-1], sweep.place)
                 if (earlier := labels.setdefault(cell.name, cell.labels)) != cell.labels:
                     raise InputError(_labelled_twice(cell, earlier, sweep.place()))
     complaints.raise_any()

@@ -9,10 +9,11 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from meltcell.campaign.inputs.cell import Place
+from meltcell.campaign.inputs.cell import Cell, Place
 from meltcell.campaign.inputs.errors import InputError, unknown
 from meltcell.campaign.inputs.limits import MAX_MATERIAL_VALUES
 from meltcell.campaign.inputs.ranges import values_of
+from meltcell.geometry import without_grains
 from meltcell.geometry.family import GeometryError
 from meltcell.physics import PHYSICS, default_physics, make_physics, physics_class
 from meltcell.physics.core.declaration import Physics
@@ -65,6 +66,16 @@ def united(*groups: Iterable[Physics]) -> tuple[Physics, ...]:
     """Each physics once, in the order of the registry and then of the material."""
     distinct = {physics for group in groups for physics in group}
     return tuple(sorted(distinct, key=lambda p: ([*PHYSICS].index(p.name), *p.material.values())))
+
+
+def check_applicable(cell: Cell, place: Place) -> None:
+    for physics in cell.physics:
+        if physics.region == "grains" and not cell.geometry.dry_grain:
+            raise InputError(
+                f"{place('family')}: {physics.name} needs grains, but "
+                f"{without_grains(cell.geometry.family)}. Give these cells "
+                f"`physics: {{{physics.name}: false}}`"
+            )
 
 
 def check_dimensions(every: Iterable[Physics], place: str) -> None:

@@ -48,13 +48,13 @@ def forecast(
         solve_seconds=0.3 + seconds * workload.seconds_an_unknown * problems * unknowns,
         solve_memory_mb=memory * workload.megabytes_an_unknown * unknowns,
         mesh_disk_mb=1.6e-5 * stored,
-        fields_disk_mb=4.8e-5 * problems * stored,
+        fields_disk_mb=4.8e-5 * workload.disk * problems * stored,
     )
 
 
 def _unknowns(geometry: Geometry, region: Region, meshing: MeshSettings) -> float:
     cubic, porosity = geometry.symmetry == "cubic", geometry.porosity or 0.2
-    volume = {"melt": porosity, "solid": 1 - porosity, "both": 1}[region] / (8 if cubic else 1)
+    volume = {"melt": porosity, "both": 1}.get(region, 1 - porosity) / (8 if cubic else 1)
     copies = 8 if cubic and meshing.whole_cell else 1
     if meshing.method == "paper":
         return copies * 30 * volume / (meshing.mesh_size or PAPER_MESH_SIZE) ** 3

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from meltcell.geometry.family import Geometry, Parameter, Phase, Shape
+from meltcell.geometry.family import Geometry, Parameter, Phase, Region, Shape
 
 CHANNEL_LENGTH = 6 * math.sqrt(2)
 
@@ -29,8 +29,13 @@ class Equilibrium(Geometry):
     # Equal tensions bend the hexagons of a tetrakaidecahedron.
     dry_grain = "Kelvin cell"
 
-    def typical_unknowns(self, phase: Phase) -> float:
-        return 25_000 if phase == "melt" else 1_400_000 * (0.02 / self["porosity"]) ** 0.4
+    @property
+    def first_melt_wets_edges(self) -> bool:
+        return self["dihedral_angle"] < 60
+
+    def typical_unknowns(self, phase: Region) -> float:
+        solid = 1_400_000 * (0.02 / self["porosity"]) ** 0.4
+        return {"melt": 25_000, "grains": 600_000}.get(phase, solid)
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         # Imported here, so that validating a campaign loads neither NumPy nor SciPy.

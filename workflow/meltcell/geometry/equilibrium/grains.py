@@ -116,7 +116,7 @@ def _along(state: State, width: float) -> list[list[float]]:
 
 
 def _followed(state: State, lines: list[float], width: float) -> list[float]:
-    """The lines, with more between them wherever the interface bends or a channel tapers quickly."""
+    """The lines, with more between them where the interface bends or a channel tapers fast."""
     shares = np.linspace(0, 1, 9)
     quartic = np.vander(shares, 5) @ np.linalg.inv(np.vander(shares[::2], 5))
     found = [lines[0]]

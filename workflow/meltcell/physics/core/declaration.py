@@ -23,6 +23,7 @@ class Workload(NamedTuple):
     unknowns: float = 1.0  # as a share of the family's `typical_unknowns`
     seconds_an_unknown: float = 3.5e-5
     megabytes_an_unknown: float = 1.1e-3
+    disk: float = 1.0  # what an unknown's fields take, beside those of the viscosity
 
 
 def material_words(material: Mapping[str, float]) -> list[str]:
@@ -78,9 +79,6 @@ class Physics:
     def region(self) -> Region:
         """What is meshed. Of a single phase, that is only the parts that span the medium."""
         raise NotImplementedError
-
-    def applies_to(self, geometry: Geometry) -> bool:
-        return self.region != "grains" or bool(geometry.dry_grain)
 
     def needs_a_solve(self, geometry: Geometry) -> bool:
         return self.region == "both" or phases_in(self.region)[0] in geometry.phases

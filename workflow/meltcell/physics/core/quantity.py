@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from meltcell.geometry.family import Phase
+from meltcell.geometry.family import Geometry, Phase
 from meltcell.physics.core.tensors import TensorAxes
 
 
@@ -28,12 +28,16 @@ class DiluteLimit:
     """How a quantity behaves as the melt vanishes, which a smooth closure builds in.
 
     With a `power` it goes as `value` + prefactor * porosity^power. Without one it tends to `value`
-    in proportion to the porosity, and stays positive.
+    as porosity^order, and stays positive; an order of 0 stands for 1 / ln(1 / porosity). With a
+    `logarithm` it grows as that times ln(1 / porosity), plus a constant.
     """
 
     value: float
-    power: int | None = None
+    power: float | None = None
     prefactors: Mapping[str, float] = field(default_factory=dict)  # by family, where known
+    order: float = 1.0
+    logarithm: float = 0.0
+    without_melt: float | None = None  # the value at exactly 0, if the first melt may make a step
 
 
 @dataclass(frozen=True)
@@ -61,3 +65,5 @@ class Quantity:
     is_headline: bool = False
     # Where this phase does not span the medium, the value says nothing and enters no fit.
     needs_spanning: Phase | None = None
+    # If the limit depends on the family's shape. `limit` is then only the usual one.
+    limit_in: Callable[[Geometry], DiluteLimit] | None = None

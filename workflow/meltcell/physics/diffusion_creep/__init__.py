@@ -14,12 +14,11 @@ over a cell is 9 bulk for E = I, 4 axial for E = diag(1, -1, 0), and 4 shear for
 from __future__ import annotations
 
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from meltcell.physics.core.declaration import Physics, Workload
-from meltcell.physics.core.tensors import symmetric_dyad
 
 if TYPE_CHECKING:
     from meltcell.fem.forms import WeakForm
@@ -28,11 +27,18 @@ if TYPE_CHECKING:
     from meltcell.physics.core.quantity import Quantity
 
 PATHS = ("coble", "herring")
-# For each viscosity: the strain rate, the axes in which it is odd, and dissipation over viscosity.
+
+
+class StrainRate(NamedTuple):
+    tensor: list[list[int]]
+    dissipation: int  # at a unit viscosity
+    odd_axes: tuple[int, ...] = ()
+
+
 STRAIN_RATES = {
-    "bulk": (np.eye(3), (), 9),
-    "shear": (2 * symmetric_dyad(0, 1), (0, 1), 4),
-    "axial": (np.diag([1.0, -1, 0]), (), 4),
+    "bulk": StrainRate([[1, 0, 0], [0, 1, 0], [0, 0, 1]], 9),
+    "shear": StrainRate([[0, 1, 0], [1, 0, 0], [0, 0, 0]], 4, odd_axes=(0, 1)),
+    "axial": StrainRate([[1, 0, 0], [0, -1, 0], [0, 0, 0]], 4),
 }
 _SLIDING = {"shear": "shear", "axial": "extension"}
 
@@ -41,7 +47,7 @@ class DiffusionCreep(Physics):
     name = "diffusion_creep"
     title = "Diffusion creep"
     region = "grains"
-    workload = Workload(unknowns=0.3, seconds_an_unknown=5e-5, megabytes_an_unknown=1.5e-3)
+    workload = Workload(seconds_an_unknown=7e-5, megabytes_an_unknown=2e-3, disk=2.5)
 
     def weak_form(self) -> WeakForm:
         from ufl import as_matrix, dot, dx, grad, inner
@@ -54,17 +60,17 @@ class DiffusionCreep(Physics):
         loads = [
             Load(
                 f"{path}_{name}",
-                dot(n, as_matrix(strain_rate.tolist()) * separation) * w * dS,
-                odd_axes=odd_axes,
+                dot(n, as_matrix(strain_rate.tensor) * separation) * w * dS,
+                odd_axes=strain_rate.odd_axes,
                 bilinear=along_boundaries if path == "coble" else None,
             )
-            for path, (name, (strain_rate, odd_axes, _)) in product(PATHS, STRAIN_RATES.items())
+            for path, (name, strain_rate) in product(PATHS, STRAIN_RATES.items())
         ]
         return WeakForm("stress", through_grains, loads, walls="fixed")
 
     def averages(self, energy: Energies, cell: MeshInfo) -> dict[str, Measured]:
         found = {
-            f"{path}_{name}_viscosity": -energy[load, load] / STRAIN_RATES[name][2]
+            f"{path}_{name}_viscosity": -energy[load, load] / STRAIN_RATES[name].dissipation
             for load, (path, name) in enumerate(product(PATHS, STRAIN_RATES))
         }
         for path in PATHS:  # two of the five modes of shear are axial

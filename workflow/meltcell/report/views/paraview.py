@@ -2,17 +2,20 @@
 
 import base64
 import zlib
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from meltcell.meshing.mesh import MELT
+from meltcell.fem.equations import CellProblem
+from meltcell.meshing.mesh import MELT, Mesh
 from meltcell.physics.core.fields import Fields
-from meltcell.report.views.sampling import Sample, lattice, reflections, sampled
+from meltcell.report.views.sampling import Sample, lattice, on_facets, reflections, sampled
+from meltcell.support.arrays import Floats, Integers
 
-VTK_TETRAHEDRON = 10
+VTK_TRIANGLE, VTK_TETRAHEDRON = 5, 10
 MOST_TETRAHEDRA = 1_000_000
 _BLOCK_BYTES = 1 << 22
 
@@ -21,39 +24,68 @@ def write_paraview(fields: Fields, directory: str | PathLike[str]) -> None:
     """<folder>.vtu, with `<problem>_<field>` and any `<problem>_pressure` for each problem solved.
 
     Each curved element is cut into straight ones, which any reader and filter can handle. A
-    physics that needed no solve has no file.
+    physics that needed no solve has no file. Grains have <folder>-boundaries.vtu too, which alone
+    holds the problems that live on their boundaries.
     """
     Path(directory).mkdir(parents=True, exist_ok=True)
+    stem = Path(directory, fields.physics.folder)
+    if in_volume := [problem for problem in fields.problems if not problem.is_on_faces]:
+        _write_volume(Path(f"{stem}.vtu"), fields, in_volume)
+    if fields.problems and fields.mesh.region == "grains":
+        _write_boundaries(Path(f"{stem}-boundaries.vtu"), fields)
+
+
+def _write_volume(path: Path, fields: Fields, problems: list[CellProblem]) -> None:
     mesh = fields.mesh
-    if not fields.problems:
-        return
     affordable = int((MOST_TETRAHEDRA / (len(mesh) * mesh.copies)) ** (1 / 3))
     reference_points, pieces = lattice(3, max(2, min(fields.degree + 2, affordable)))
-    own_points = mesh.points(reference_points).reshape(-1, 3)
-    # Shared points are merged, so that ParaView sees one body, in the mesh and then in its copies.
-    kept, numbers = _merge(own_points)
-    cells = numbers.reshape(len(mesh), -1)[:, pieces].reshape(-1, 4)
-    signs = reflections(mesh.octant)
-    points = (signs[:, None] * own_points[kept]).reshape(-1, 3)
-    cells = (len(kept) * np.arange(len(signs))[:, None, None] + cells).reshape(-1, 4)
-    distinct, numbers = _merge(points)
-    points, cells = points[distinct], numbers[cells]
+    own_points = mesh.points(reference_points)
+    cells = np.arange(own_points[..., 0].size).reshape(len(mesh), -1)[:, pieces].reshape(-1, 4)
+    values = ((problem, sampled(fields, problem, reference_points)) for problem in problems)
+    points, cells, arrays = _whole_cell(mesh, own_points, cells, values)
     inverted = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
+    is_melt = np.tile(np.repeat(mesh.tags == MELT, len(pieces)), mesh.copies).astype(np.uint8)
+    _write_vtu(path, points, cells, arrays, {"is_melt": is_melt} if mesh.phase == "both" else {})
+
+
+def _write_boundaries(path: Path, fields: Fields) -> None:
+    mesh, (elements, facets, _) = fields.mesh, fields.mesh.grain_boundaries
+    functions = (fields.solutions[problem.name].field for problem in fields.problems)
+    divisions = np.full(len(elements), fields.degree)
+    own_points, *values = on_facets(elements, facets, divisions, mesh.nodes, *functions)
+    named = zip(fields.problems, ({fields.equations.field: each} for each in values), strict=True)
+    cells = np.arange(3 * len(own_points)).reshape(-1, 3)
+    points, cells, arrays = _whole_cell(mesh, own_points, cells, named)
+    # A boundary is listed from both of its sides.
+    once = np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1]
+    _write_vtu(path, points, cells[once], arrays, {})
+
+
+def _whole_cell(
+    mesh: Mesh,
+    own_points: Floats,
+    cells: Integers,
+    values: Iterable[tuple[CellProblem, dict[str, Floats]]],
+) -> tuple[Floats, Integers, dict[str, np.ndarray]]:
+    """The points, cells and named arrays of all the mesh's copies. `cells` number the points."""
+    # Shared points are merged, so that ParaView sees one body, in the mesh and then in its copies.
+    kept, numbers = _merge(own_points := own_points.reshape(-1, 3))
+    signs = reflections(mesh.octant)
+    points = (signs[:, None] * own_points[kept]).reshape(-1, 3)
+    copied = len(kept) * np.arange(len(signs))[:, None, None] + numbers[cells]
+    distinct, numbers = _merge(points)
 
     arrays = {}
-    for problem in fields.problems:
-        own = sampled(fields, problem, reference_points)
+    for problem, own in values:
         sample = Sample(
             own_points[kept], {k: v.reshape(-1, v.shape[2])[kept] for k, v in own.items()}
         )
         copies = [sample.reflected(problem, each) for each in signs]
         for name in own:
-            values = np.concatenate([copy.values[name] for copy in copies])
-            arrays[f"{problem.name}_{name}"] = values[distinct].astype("<f4")
-    is_melt = np.tile(np.repeat(mesh.tags == MELT, len(pieces)), len(signs)).astype(np.uint8)
-    cell_arrays = {"is_melt": is_melt} if mesh.phase == "both" else {}
-    _write_vtu(Path(directory, f"{fields.physics.folder}.vtu"), points, cells, arrays, cell_arrays)
+            joined = np.concatenate([copy.values[name] for copy in copies])
+            arrays[f"{problem.name}_{name}"] = joined[distinct].astype("<f4")
+    return points[distinct], numbers[copied.reshape(-1, cells.shape[1])], arrays
 
 
 def _merge(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,12 +114,13 @@ def _write_vtu(
     grid = ElementTree.SubElement(root, "UnstructuredGrid")
     counts = {"NumberOfPoints": str(len(points)), "NumberOfCells": str(len(cells))}
     piece = ElementTree.SubElement(grid, "Piece", counts)
+    corners, kind = (3, VTK_TRIANGLE) if cells.shape[1] == 3 else (4, VTK_TETRAHEDRON)
     sections = {
         "Points": {"points": points.astype("<f8")},
         "Cells": {
             "connectivity": cells.ravel().astype("<i4"),
-            "offsets": 4 * np.arange(1, len(cells) + 1, dtype="<i4"),
-            "types": np.full(len(cells), VTK_TETRAHEDRON, np.uint8),
+            "offsets": corners * np.arange(1, len(cells) + 1, dtype="<i4"),
+            "types": np.full(len(cells), kind, np.uint8),
         },
         "PointData": arrays,
         "CellData": cell_arrays,

@@ -13,6 +13,7 @@ from meltcell.fem.equations import CellProblem
 from meltcell.meshing.mesh import MELT, Mesh
 from meltcell.physics.core.fields import Fields
 from meltcell.report.figures.chart import STYLE
+from meltcell.report.views.grain_picture import grain_figure
 from meltcell.report.views.rendering import render_shape
 from meltcell.report.views.sampling import Sample, lattice, reflections, sampled
 from meltcell.support.arrays import Floats
@@ -22,7 +23,10 @@ _OFFSET = 1e-9
 
 
 def write_pictures(phases: Sequence[Fields], directory: str | PathLike[str]) -> None:
-    """shape.png, and a picture for every problem that each physics solved."""
+    """shape.png, and a picture for every problem that each physics solved.
+
+    On grains a problem has a picture of their boundaries too, or only that if it lives on them.
+    """
     Path(directory).mkdir(parents=True, exist_ok=True)
     meshes = sorted((each.mesh for each in phases if len(each.mesh)), key=lambda mesh: mesh.phase)
     if meshes:
@@ -31,9 +35,11 @@ def write_pictures(phases: Sequence[Fields], directory: str | PathLike[str]) -> 
         for fields in phases:
             prefix = "" if fields.physics.fixed_folder else f"{fields.physics.folder}-"
             for problem in fields.problems:
-                _slice_figure(fields, problem).savefig(
-                    Path(directory, f"{prefix}{problem.name}.png")
-                )
+                stem = Path(directory, prefix + problem.name)
+                if not problem.is_on_faces:
+                    _slice_figure(fields, problem).savefig(f"{stem}.png")
+                if fields.mesh.region == "grains":
+                    grain_figure(fields, problem).savefig(f"{stem}-boundaries.png")
 
 
 def _slice_figure(fields: Fields, problem: CellProblem) -> Figure:
@@ -64,7 +70,7 @@ def _slice_figure(fields: Fields, problem: CellProblem) -> Figure:
         # Pressure is unbounded at a sharp edge, and a few such points would take the whole scale.
         shares = (0.002, 0.998) if name == "pressure" else (0, 1)
         low, high = np.quantile(values, shares, weights=weights, method="inverted_cdf")
-        signed = not problem.divergence and low < 0 < high
+        signed = not problem.divergence and min(-low, high) > 0.01 * (high - low)
         colours = axes.tripcolor(
             x,
             y,

@@ -6,17 +6,16 @@ from itertools import combinations, product
 import numpy as np
 from PIL import Image, ImageDraw
 
-from meltcell.meshing import reference
 from meltcell.meshing.mesh import MELT, ON_PLANE, Mesh
-from meltcell.meshing.reference import FACETS, VERTICES
-from meltcell.report.views.sampling import lattice, reflections
+from meltcell.meshing.reference import FACETS
+from meltcell.report.views.sampling import divisions_for, on_facets, reflections
 from meltcell.support.arrays import Floats, Integers
 
 ORANGE, PALE_ORANGE, GREY = (232, 106, 44), (250, 190, 120), (150, 165, 140)
 _OVERSAMPLING = 2
 _EYE = np.array([0.80, 0.43, 0.42]) / np.linalg.norm([0.80, 0.43, 0.42])
 _RIGHT = np.array([-_EYE[1], _EYE[0], 0]) / np.hypot(*_EYE[:2])
-_VIEW = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])
+VIEW = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])
 _LIGHT = np.array([-0.35, 0.55, 0.76])
 
 
@@ -37,7 +36,7 @@ def render_shape(mesh: Mesh, pixels: int) -> Image.Image:
     triangles = np.concatenate([each for each, _ in parts]) - (0 if mesh.octant else half)
     colours = np.concatenate([np.tile(colour, (len(each), 1)) for each, colour in parts])
     signs = reflections(mesh.octant)
-    seen = (signs[:, None, None] * triangles).reshape(-1, 3, 3) @ _VIEW.T
+    seen = (signs[:, None, None] * triangles).reshape(-1, 3, 3) @ VIEW.T
     shades = _shaded(seen, np.tile(colours, (len(signs), 1)))
 
     image = Image.new("RGB", (size, size), "white")
@@ -61,24 +60,20 @@ def _outer_facets(mesh: Mesh) -> tuple[Integers, Integers]:
 
 def _triangles(mesh: Mesh, elements: Integers, facets: Integers, pixels: int) -> Floats:
     """The curved facets, in flat pieces a few pixels across: (piece, corner, coordinate)."""
-    corners = mesh.corners[elements[:, None], FACETS[facets]]
-    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    divisions = np.clip(np.ceil(longest * pixels / 9), 1, 16).astype(int)
-    pieces = [np.empty((0, 3, 3))]
-    for count, facet in sorted(set(zip(divisions.tolist(), facets.tolist(), strict=True))):
-        points, simplices = lattice(2, count)
-        origin, *ends = VERTICES[FACETS[facet]]
-        basis = reference.basis(mesh.order, origin + points @ (np.array(ends) - origin))
-        nodes = mesh.nodes[elements[(divisions == count) & (facets == facet)]]
-        pieces.append((basis @ nodes)[:, simplices].reshape(-1, 3, 3))
-    return np.concatenate(pieces)
+    divisions = divisions_for(mesh, elements, facets, 9 / pixels)
+    return on_facets(elements, facets, divisions, mesh.nodes)[0]
+
+
+def shading(seen: Floats) -> Floats:
+    """How brightly each triangle is lit, from its corners as the viewer sees them."""
+    normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
+    normals /= np.copysign(np.linalg.norm(normals, axis=1) + 1e-300, normals[:, 2])[:, None]
+    return 0.38 + 0.66 * np.clip(normals @ _LIGHT, 0, 1)
 
 
 def _shaded(seen: Floats, colours: Integers) -> Integers:
     """Each triangle's colour, packed as Pillow wants it. Depth fades toward white."""
-    normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
-    normals /= np.copysign(np.linalg.norm(normals, axis=1) + 1e-300, normals[:, 2])[:, None]
-    light = 0.38 + 0.66 * np.clip(normals @ _LIGHT, 0, 1)
+    light = shading(seen)
     haze = 0.22 * np.clip(0.5 - seen[:, 0, 2], 0, 1.4)
     rgb = np.clip(colours * light[:, None], 0, 255) * (1 - haze[:, None]) + 255 * haze[:, None]
     return rgb.astype(np.int64) @ (1, 1 << 8, 1 << 16)
@@ -92,5 +87,5 @@ def _draw_edges(canvas: ImageDraw.ImageDraw, half: Floats, size: int, front: boo
     for ends in map(np.array, combinations(product((-0.5, 0.5), repeat=3), 2)):
         is_edge, hidden = np.abs(ends[0] - ends[1]).sum() == 1, (ends == -0.5).all(axis=1).any()
         if is_edge and hidden != front:
-            line = _on_canvas(2 * half * ends @ _VIEW.T, size).ravel().tolist()
+            line = _on_canvas(2 * half * ends @ VIEW.T, size).ravel().tolist()
             canvas.line(line, fill="#555" if front else "#bbb", width=max(size // 350, 2))

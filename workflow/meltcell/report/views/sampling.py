@@ -7,6 +7,9 @@ from itertools import permutations, product
 import numpy as np
 
 from meltcell.fem.equations import CellProblem
+from meltcell.meshing import reference
+from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.reference import FACETS, VERTICES
 from meltcell.physics.core.fields import Fields
 from meltcell.support.arrays import Floats, Integers
 
@@ -22,6 +25,31 @@ def lattice(dimension: int, divisions: int) -> tuple[Floats, Integers]:
     corners = corners[(np.diff(corners, axis=2) <= 0).all(axis=(1, 2))]
     grid, simplices = np.unique(corners.reshape(-1, dimension), axis=0, return_inverse=True)
     return -np.diff(grid, axis=1, append=0) / divisions, simplices.reshape(-1, dimension + 1)
+
+
+def divisions_for(mesh: Mesh, elements: Integers, facets: Integers, piece: float) -> Integers:
+    """Into how many parts each facet's sides are cut, for pieces of about that length."""
+    corners = mesh.corners[elements[:, None], FACETS[facets]]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    return np.clip(np.ceil(longest / piece), 1, 16).astype(int)
+
+
+def on_facets(
+    elements: Integers, facets: Integers, divisions: Integers, *functions: Floats
+) -> list[Floats]:
+    """Functions (element, node, component) on the facets' pieces: (piece, corner, component)."""
+    found = [[np.empty((0, 3, each.shape[2]))] for each in functions]
+    for count, facet in sorted(set(zip(divisions.tolist(), facets.tolist(), strict=True))):
+        points, simplices = lattice(2, count)
+        origin, *ends = VERTICES[FACETS[facet]]
+        own = elements[(divisions == count) & (facets == facet)]
+        for pieces, function in zip(found, functions, strict=True):
+            degree = reference.degree_of(function.shape[1])
+            values = (
+                reference.basis(degree, origin + points @ (np.array(ends) - origin)) @ function[own]
+            )
+            pieces.append(values[:, simplices].reshape(-1, 3, function.shape[2]))
+    return list(map(np.concatenate, found))
 
 
 def reflections(octant: bool) -> Floats:
