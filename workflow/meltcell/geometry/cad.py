@@ -14,6 +14,7 @@ from meltcell.geometry.family import (
     Phase,
     Region,
     Shape,
+    phases_in,
     warnings_in,
 )
 
@@ -63,7 +64,9 @@ class Cad(Geometry):
 
         path = Path(self["file"])
         census = census_of(path, path.stat().st_mtime_ns)
-        return unknowns_of(census, phase, self["phase"], self["cell_size"], self["origin"])
+        return unknowns_of(
+            census, phases_in(phase)[0], self["phase"], self["cell_size"], self["origin"]
+        )
 
     def build(self, occ: Any, phase: Phase) -> Shape:
         from meltcell.geometry.bodies.phases import build_phase  # a dry run loads no CAD kernel

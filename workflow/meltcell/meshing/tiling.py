@@ -49,7 +49,10 @@ def octant_to_cell(octant: Mesh) -> Mesh:
     octant = split_edges(octant, octant.cells[:, EDGES][spans == 0.5])
     flips = list(product((False, True), repeat=3))
     cell = _copies(octant, lambda places: [np.where(flip, 1 - places, places) for flip in flips])
-    cells = np.unique(cell.corners.reshape(-1, 3) % 1, axis=0, return_inverse=True)[1]
+    # A vertex on a face of the octant is the same in the images that differ by that face.
+    is_inside = (octant.corners != 0) & (octant.corners != 0.5)
+    places = 8 * octant.cells + (is_inside & np.array(flips)[:, None, None]) @ [1, 2, 4]
+    cells = np.unique(places, return_inverse=True)[1]
     return replace(cell, cells=cells.reshape(-1, 4), octant=False)
 
 
