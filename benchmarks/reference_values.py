@@ -33,8 +33,10 @@ def physics_rows() -> Iterator[Row]:
     for tolerance in (1e-3, 1e-4):
         for row in rows:
             given = {k: row[k] for k in ("lattice", "sphere_radius", "tube_radius") if row[k]}
-            (parameter,) = make_physics(row["physics"]).material
-            physics = make_physics(row["physics"], {parameter: float(row["parameter"])})
+            material = {
+                name: float(row["parameter"]) for name in make_physics(row["physics"]).material
+            }
+            physics = make_physics(row["physics"], material)
             numbers = float(row["value"]), float(row["uncertainty"])
             yield tolerance, cell(row["family"], **given), physics, row["quantity"], *numbers
 

@@ -100,9 +100,9 @@ def reference_physics(name):
             key = row["family"], tuple((k, row[k]) for k in shape if row[k]), row["parameter"]
             quantities = cells.setdefault(key, {})
             quantities[row["quantity"]] = float(row["value"]), float(row["uncertainty"])
-    (parameter,) = make_physics(name).material
+    parameters = make_physics(name).material  # one or none
     return [
-        (cell(family, **dict(given)), make_physics(name, {parameter: value}), found)
+        (cell(family, **dict(given)), make_physics(name, dict.fromkeys(parameters, value)), found)
         for (family, given, value), found in cells.items()
     ]
 

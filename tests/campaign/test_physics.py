@@ -76,3 +76,21 @@ def test_a_mistake_is_named_with_its_line(complaint, physics, words):
     for text in (TUBES, "geometries:\n  - {family: tubes, tube_radius: 0.1, physics: @}\n"):
         text = text.replace("@", physics) if "@" in text else f"{text}physics: {physics}"
         assert "c.yaml, line 2: " in (message := complaint(text)) and words in message
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["tubes, tube_radius: 0.1", "spheres, porosity: 0.1", "random, porosity: 0.04, seed: 1"],
+)
+def test_diffusion_creep_is_refused_on_a_solid_without_grains(complaint, entry):
+    text = complaint(f"physics: {{diffusion_creep: true}}\ngeometries:\n  - {{family: {entry}}}")
+    assert "c.yaml" in text and "no grain boundaries" in text
+    assert "grains, kelvin_tubes, equilibrium" in text and "diffusion_creep: false" in text
+
+
+def test_loose_grains_need_no_creep_job(load):
+    campaign = load("""
+        physics: {diffusion_creep: true, viscosity: false}
+        geometries: [{family: grains, sphere_radius: [0.4, 0.6]}]
+    """)
+    assert list(folders(campaign).values()) == [["melt"], ["melt", "diffusion_creep"]]

@@ -14,6 +14,7 @@ from meltcell.fem.forms import (
     equations_of,
     pressure_field,
     scalar_field,
+    tagged_faces,
     vector_field,
 )
 from meltcell.physics.core.declaration import Physics
@@ -60,6 +61,35 @@ def test_any_symmetric_coefficients_are_read_back(seed):
 def test_a_term_that_would_be_dropped_is_refused(bilinear, load, words):
     with pytest.raises(SolveError, match=words):
         equations_of(WeakForm("u", bilinear, [Load("a", load)]), [0, 1])
+
+
+N, R, DS = tagged_faces()
+ALONG_FACES = inner(grad(S), grad(T)) - dot(grad(S), N) * dot(grad(T), N)
+
+
+def test_a_source_on_faces_is_read_back():
+    tensor = np.arange(9.0).reshape(3, 3)
+    source = dot(N, ufl.as_matrix(tensor.tolist()) * R) * T * DS
+    loads = [Load("a", source + 2 * T * dx), Load("b", source, bilinear=ALONG_FACES * DS)]
+    first, second = equations_of(WeakForm("c", inner(grad(S), grad(T)) * dx, loads), [1]).problems
+    assert first.face_source == pytest.approx(tensor) and first.force == [2]
+    assert second.is_on_faces and not first.is_on_faces
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        Load("a", T * DS),
+        Load("a", dot(N, R) ** 2 * T * DS),
+        Load("a", dot(N, R) * grad(T)[0] * DS),
+        Load("a", dot(N, R) * T * DS, bilinear=2 * ALONG_FACES * DS),
+        Load("a", dot(N, R) * T * DS, bilinear=inner(grad(S), grad(T)) * DS),
+        Load("a", T * dx, bilinear=ALONG_FACES * DS),
+    ],
+)
+def test_any_other_term_on_faces_is_refused(load):
+    with pytest.raises(SolveError, match="tagged faces"):
+        equations_of(WeakForm("c", inner(grad(S), grad(T)) * dx, [load]), [1])
 
 
 class Absorption(Physics):

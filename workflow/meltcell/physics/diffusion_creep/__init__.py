@@ -47,7 +47,7 @@ class DiffusionCreep(Physics):
     name = "diffusion_creep"
     title = "Diffusion creep"
     region = "grains"
-    workload = Workload(seconds_an_unknown=7e-5, megabytes_an_unknown=2e-3, disk=2.5)
+    workload = Workload(seconds_an_unknown=9e-5, megabytes_an_unknown=2.3e-3, disk=2.5)
 
     def weak_form(self) -> WeakForm:
         from ufl import as_matrix, dot, dx, grad, inner

@@ -1,6 +1,5 @@
 """One figure: a grid of panels, and a legend that they share."""
 
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +62,7 @@ class Chart:
         self.figure = Figure()
         self._shape = (rows, columns)
         self._keys: dict[str, Any] = {}
+        self._dashes: dict[str, Any] = {}
         self._later_keys: dict[str, Any] = {}
         self._ratios: ScalarMappable | None = None
         self._panels: list[Axes] = []
@@ -170,7 +170,11 @@ class Chart:
         porosity = np.concatenate([s.cells["porosity"][s.cells[quantity].abs() > 0] for s in shown])
         limits = axes.dataLim.frozen()
         comparisons = self.study.results[quantity].quantity.comparisons
-        for comparison, dashes in zip(comparisons, cycle(_DASHES)):
+        for comparison in comparisons:
+            # The panels share one legend, so a law keeps its dashes in all of them.
+            dashes = self._dashes.setdefault(
+                comparison.label, _DASHES[len(self._dashes) % len(_DASHES)]
+            )
             colour: Any = "0.55" if comparison.is_bound else "black"
             curves = [(pd.DataFrame({"porosity": span(porosity, margin=1.15)}), colour)]
             if comparison.needs != ("porosity",):  # then each series has its own

@@ -9,6 +9,7 @@ from meltcell.report.figures.study import FRACTIONS, Study
 
 # Values that span more than this factor get logarithmic axes.
 WIDE = 5.0
+LONGEST_LABEL = 40  # letters, which fill a panel's height
 
 
 def charts(study: Study, physics: Physics) -> Iterator[Chart]:
@@ -25,6 +26,8 @@ def charts(study: Study, physics: Physics) -> Iterator[Chart]:
         values, units = study.cells[column.name].abs(), column.quantity.units
         is_wide = values.max() > WIDE * values[values > 0].min()
         label = column.variable.replace("_", " ") + ("" if units == "1" else f" / {units}")
+        if len(label) > LONGEST_LABEL:
+            label = label.replace(" / ", "\nin ", 1)
         axes = chart.panel(POROSITY, plain(label), "xy" if is_wide else "")
         for series in study.having(column.name):
             law = study.fullest_law(series, column.name, FRACTIONS)
