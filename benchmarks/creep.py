@@ -88,7 +88,7 @@ def figure(by_angle: Cells) -> Figure:
         if path == "herring":
             for axes, kind, at in ((bulk, "bulk", low), (shear, "mean_shear", even)):
                 his = laws.rudge_viscosity(at, kind) / DRY[path]
-                axes.plot(at, his, "--", color="black", lw=1, label="Rudge's fit")
+                axes.plot(at, his, "--", color="black", lw=1, zorder=5, label="Rudge's fit")
         bulk.set(
             xscale="log",
             ylabel=f"{TITLES[path]}: bulk viscosity / η₀",

@@ -54,7 +54,9 @@ def truths_of(geometry: Geometry) -> Truths:
         has_ngsolve = bool(shape.melt_is_connected)
     pairs = [[{f"coble_{k}_viscosity": v for k, v in each.items()} for each in p] for p in pairs]
     if has_ngsolve:
-        pairs.append([herring_viscosities(geometry, *tuning) for tuning in ((5, 4), (6, 5))])
+        # Degrees and layers. A tube has no cusp, and needs fewer.
+        tunings = ((4, 2), (5, 3)) if geometry.family == "kelvin_tubes" else ((5, 4), (6, 5))
+        pairs.append([herring_viscosities(geometry, *tuning) for tuning in tunings])
     return {k: (v, abs(v - coarse[k])) for coarse, fine in pairs for k, v in fine.items()}
 
 
