@@ -1,9 +1,11 @@
 """Diffusion creep's error bars against truths from outside meltcell, on seeded cells.
 
 python benchmarks/creep_error_bars.py    # needs `pip install ngsolve`
+python benchmarks/creep_error_bars.py pockets
 
 Nabarro-Herring truths are NGSolve's. Coble truths are the closed form for discs, and linear
 triangles on equilibrium shapes. Truths are kept in results/, so a run that is cut short resumes.
+NGSolve is not given the pockets, so `pockets` compares those with meltcell's own finer solves.
 """
 
 import json
@@ -11,6 +13,7 @@ import random
 import statistics
 import sys
 from collections.abc import Iterator
+from itertools import product
 
 from harness import ROOT, cell, compute
 from ngsolve_creep import herring_viscosities
@@ -60,6 +63,22 @@ def truths_of(geometry: Geometry) -> Truths:
     return {k: (v, abs(v - coarse[k])) for coarse, fine in pairs for k, v in fine.items()}
 
 
+def pockets() -> int:
+    ratios, creep = [], make_physics("diffusion_creep")
+    shapes = (each for each in cells() if each.family == "equilibrium")
+    for geometry in (each for each in shapes if not each.build_grains(None).melt_is_connected):
+        *coarser, finest = (compute(geometry, creep, each) for each in (1e-2, 1e-3, 1e-4))
+        for result, name in product(coarser, finest["values"]):
+            if name.startswith("herring") and "mean" not in name:
+                error = abs(result["values"][name] - finest["values"][name])
+                ratios.append(result["errors"][name] / (error + finest["errors"][name]))
+        print(geometry, finest["converged"], f"{finest['seconds']:.0f} s", ratios[-6:], flush=True)
+    print(
+        f"{len(ratios)} values; bar over difference plus the finest bar: {min(ratios):.2f} at least"
+    )
+    return int(min(ratios) < 1)
+
+
 def main() -> int:
     kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
     ratios: dict[str, list[float]] = {"coble": [], "herring": []}
@@ -92,4 +111,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(pockets() if sys.argv[1:] == ["pockets"] else main())
