@@ -47,9 +47,8 @@ def main() -> int:
         misses += not result["converged"] or result["seconds"] > TARGET_SECONDS
         print(geometry, f"{result['seconds']:.1f} s", result["converged"], flush=True)
     for family, own in seconds.items():
-        print(
-            f"{family}: {len(own)} cells, median {statistics.median(own):.1f} s, most {max(own):.1f}"
-        )
+        median = statistics.median(own)
+        print(f"{family}: {len(own)} cells, median {median:.1f} s, most {max(own):.1f} s")
     print(f"{misses} cells missed the tolerance or the time")
     return int(misses > 0)
 
