@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from meltcell.closures.constituents import UNITS
+from meltcell.closures.creep import CREEPS
 
 if TYPE_CHECKING:
     from meltcell.closures.closure import Closure
@@ -54,7 +55,7 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--creep",
-        choices=("newtonian", "coble", "herring"),
+        choices=CREEPS,
         default="newtonian",
         help="how the solid creeps; --solid-viscosity is that of the rock without melt",
     )

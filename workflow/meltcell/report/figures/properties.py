@@ -25,10 +25,11 @@ def charts(study: Study, physics: Physics) -> Iterator[Chart]:
     for column in columns:
         values, units = study.cells[column.name].abs(), column.quantity.units
         is_wide = values.max() > WIDE * values[values > 0].min()
-        label = column.variable.replace("_", " ") + ("" if units == "1" else f" / {units}")
+        name = column.variable.replace("_", " ")
+        label, title = name + ("" if units == "1" else f" / {units}"), ""
         if len(label) > LONGEST_LABEL:
-            label = label.replace(" / ", "\nin ", 1)
-        axes = chart.panel(POROSITY, plain(label), "xy" if is_wide else "")
+            label, title = units, name
+        axes = chart.panel(POROSITY, plain(label), "xy" if is_wide else "", title)
         for series in study.having(column.name):
             law = study.fullest_law(series, column.name, FRACTIONS)
             chart.data(axes, series, "porosity", column.name, law.regression.model if law else "")
