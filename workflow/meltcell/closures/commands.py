@@ -11,7 +11,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from meltcell.closures.constituents import UNITS
-from meltcell.closures.creep import CREEPS
 
 if TYPE_CHECKING:
     from meltcell.closures.closure import Closure
@@ -55,7 +54,7 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--creep",
-        choices=CREEPS,
+        choices=("newtonian", "coble", "herring"),
         default="newtonian",
         help="how the solid creeps; --solid-viscosity is that of the rock without melt",
     )
