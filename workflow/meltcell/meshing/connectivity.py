@@ -15,26 +15,30 @@ def pieces(mesh: Mesh) -> tuple[Integers, list[Floats]]:
     vectors = np.zeros((len(edges), 3))
     vectors[cell_edges] = np.diff(mesh.corners[:, EDGES], axis=2)[:, :, 0] * ascending
 
+    root, loops = unwrapped(edges, vectors, mesh.cells.max(initial=-1) + 1)
+    start = root[edges[:, 0]]
+    roots, labels = np.unique(root[mesh.cells[:, 0]], return_inverse=True)
+    if mesh.octant:
+        return labels, [_mirror_periods(mesh.corners[labels == n]) for n in range(len(roots))]
+    periods = (loops / mesh.box).round() * mesh.box
+    return labels, [np.unique(periods[start == piece], axis=0) for piece in roots]
+
+
+def unwrapped(edges: Integers, vectors: Floats, count: int) -> tuple[Integers, Floats]:
+    """Each vertex's root in a graph, and the period, if any, of the loop that each edge closes."""
     # Hang every vertex from the lowest one it is joined to, keeping its unwrapped offset.
-    root = np.arange(mesh.cells.max(initial=-1) + 1)
-    offset = np.zeros((len(root), 3))
+    root, offset = np.arange(count), np.zeros((count, 3))
     while True:
         start, end = root[edges].T
         loops = vectors + offset[edges[:, 0]] - offset[edges[:, 1]]
         if (start == end).all():
-            break
+            return root, loops
         higher, link = np.unique(np.maximum(start, end)[start != end], return_index=True)
         link = np.flatnonzero(start != end)[link]
         root[higher] = np.minimum(start, end)[link]
         offset[higher] = loops[link] * np.sign(end - start)[link, None]
         while (root != root[root]).any():
             offset, root = offset + offset[root], root[root]
-
-    roots, labels = np.unique(root[mesh.cells[:, 0]], return_inverse=True)
-    if mesh.octant:
-        return labels, [_mirror_periods(mesh.corners[labels == n]) for n in range(len(roots))]
-    periods = (loops / mesh.box).round() * mesh.box
-    return labels, [np.unique(periods[start == piece], axis=0) for piece in roots]
 
 
 def projector(periods: Floats) -> Floats:

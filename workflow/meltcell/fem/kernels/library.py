@@ -17,6 +17,7 @@ from meltcell.fem.kernels.cache import FLAGS, compiled_into, shared_cache
 
 SOURCES = ("integrals.c", "assembly.c", "sweeps.c")  # the first in single precision too
 HEADER = "elements.h"
+_FILES = tuple(Path(__file__).parent / name for name in (HEADER, *SOURCES))
 
 
 class _Pointer(ctypes.c_void_p):
@@ -57,7 +58,14 @@ def members(**types: type) -> list[tuple[str, Any]]:
 
 
 def call(name: str, *arguments: Any, is_single: bool = False) -> None:
-    getattr(_library(is_single), name)(*map(_in_c, arguments))
+    call_in(_FILES[:2] if is_single else _FILES, name, *arguments, is_single=is_single)
+
+
+def call_in(files: tuple[Path, ...], name: str, *arguments: Any, is_single: bool = False) -> int:
+    """Call a function of these sources and headers. What it returns, if anything, is a count."""
+    function = getattr(_library(files, is_single), name)
+    function.restype = ctypes.c_long
+    return function(*map(_in_c, arguments))
 
 
 def _in_c(argument: Any) -> Any:
@@ -69,15 +77,14 @@ def _in_c(argument: Any) -> Any:
 
 
 @cache
-def _library(is_single: bool) -> ctypes.CDLL:
-    here = Path(__file__).parent
-    code = b"".join((here / name).read_bytes() for name in (HEADER, *SOURCES))
+def _library(files: tuple[Path, ...], is_single: bool) -> ctypes.CDLL:
+    code = b"".join(file.read_bytes() for file in files)
 
     def compile_in(folder: Path) -> None:
         compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
         options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", *["-DSINGLE"] * is_single]
-        sources = [here / name for name in (SOURCES[:1] if is_single else SOURCES)]
-        command = [*compiler, *options, "-o", *map(str, [folder / "kernels.so", *sources])]
+        sources = [file for file in files if file.suffix == ".c"]
+        command = [*compiler, *options, "-o", *map(str, [folder / "kernels.so", *sources]), "-lm"]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise OSError(done.stderr.strip() or f"{compiler[0]} failed")
