@@ -14,6 +14,7 @@ from meltcell.dataset.ensembles import with_ensembles
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.variables import FORMAT_VERSION, Variable
 from meltcell.geometry import FAMILIES, family_class
+from meltcell.geometry.family import triple
 from meltcell.physics import PHYSICS, compaction, default_physics, make_physics
 from meltcell.physics.core.averages import Averages
 from meltcell.physics.core.declaration import Physics
@@ -174,9 +175,15 @@ def _parameters(rows: list[dict[str, Any]]) -> dict[str, xr.Variable]:
     found: dict[str, xr.Variable] = {}
     for parameter in (p for family in FAMILIES for p in family_class(family).parameters):
         if parameter.name not in (*variables.CELL, *found):
-            kind = float if parameter.kind in ("number", "integer") else str
+            kind = float if parameter.kind in ("number", "integer", "edges") else str
             about = Variable(parameter.meaning, parameter.units)
-            found[parameter.name] = _column([row.get(parameter.name) for row in rows], kind, about)
+            values = [row.get(parameter.name) for row in rows]
+            if parameter.kind == "edges":  # one number as ever, and all three beside it
+                triples = [value and triple(value) for value in values]
+                values = [each and max(each) for each in triples]
+                about_all = Variable(f"{parameter.meaning} along x, y and z", parameter.units)
+                found[f"{parameter.name}_xyz"] = _column(triples, str, about_all)
+            found[parameter.name] = _column(values, kind, about)
     return found
 
 

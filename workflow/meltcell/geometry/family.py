@@ -14,6 +14,8 @@ PHASES: tuple[Phase, ...] = ("melt", "solid")
 Region = Literal["melt", "solid", "both", "grains"]
 Point = tuple[float, float, float]
 UNIT_CUBE: Point = (1.0, 1.0, 1.0)
+# The default for voxels, whose walls are seldom known better.
+VOXEL_TOLERANCE = 2e-2
 # Starts a note that the user must see: the shape may not be the one that they meant.
 WARNING = "warning: "
 
@@ -34,31 +36,47 @@ class GeometryError(ValueError):
 class Parameter:
     """One input of a family. Bounds are inclusive; without a default it is required.
 
+    A point is three numbers, and counts are three whole ones. Edges are three lengths, which are
+    held as one number if they are equal. A scan is a file or a folder, and a word is any text.
+
     A label describes a cell without changing its shape, so it is no part of the cell's name, and
     editing it makes no mesh or solve stale.
     """
 
     name: str
     meaning: str
-    kind: Literal["number", "integer", "choice", "file", "point", "label"] = "number"
+    kind: Literal[
+        "number", "integer", "choice", "file", "scan", "point", "counts", "edges", "word", "label"
+    ] = "number"
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
     default: Any = None
     units: str = "1"
+    is_optional: bool = False  # then its value is None unless it is given
+
+    @property
+    def is_path(self) -> bool:
+        return self.kind in ("file", "scan")
+
+    @property
+    def is_triple(self) -> bool:
+        return self.kind in ("point", "counts", "edges")
 
     @property
     def valid_range(self) -> str:
         if self.kind == "choice":
             return "one of " + ", ".join(self.choices)
-        if self.kind == "file":
-            return "the path of a file"
+        if self.is_path:
+            return "the path of a file" + " or of a folder of slices" * (self.kind == "scan")
+        if self.kind == "word":
+            return self.meaning
         if self.kind == "label":
             return "a name without control characters"
         if self.kind == "point":
             return "one number, or three as x y z"
-        noun = "a whole number" if self.kind == "integer" else "a number"
-        return f"{noun} from {self.low:.10g} to {self.high:.10g}"
+        noun = "a whole number" if self.kind in ("integer", "counts") else "a number"
+        return f"{noun} from {self.low:.10g} to {self.high:.10g}" + ", or three" * self.is_triple
 
     def checked(self, value: Any) -> Any:
         """The value in its one canonical spelling, or a GeometryError."""
@@ -72,24 +90,21 @@ class Parameter:
             raise GeometryError(message, self.name) from None
 
     def _canonical(self, value: Any) -> Any:
-        if self.kind == "file":
+        if self.is_path:
             return str(value)
-        if self.kind == "label":
+        if self.kind in ("label", "word"):
             text = " ".join((f"{value:.12g}" if isinstance(value, float) else str(value)).split())
             if not isinstance(value, str | int | float) or min(text, default=" ") < " ":
                 raise ValueError
             return text
         if self.kind == "choice":
             return self.choices[self.choices.index(str(value).strip().lower())]
-        if self.kind == "point":
+        if self.is_triple:
             parts = value.split() if isinstance(value, str) else value
             numbers = list(parts) if hasattr(parts, "__iter__") else [parts]
             x, y, z = map(self._number, numbers * 3 if len(numbers) == 1 else numbers)
-            return (x, y, z)
-        number = self._number(value)
-        if self.kind == "integer" and number != int(number):
-            raise ValueError
-        return int(number) if self.kind == "integer" else number
+            return x if self.kind == "edges" and x == y == z else (x, y, z)
+        return self._number(value)
 
     def _number(self, value: Any) -> float:
         number = float(value)
@@ -97,6 +112,10 @@ class Parameter:
             raise ValueError
         if not self.low <= number <= self.high:
             raise ValueError
+        if self.kind in ("integer", "counts"):
+            if number != int(number):
+                raise ValueError
+            return int(number)
         return number + 0.0  # -0.0 and 0.0 are one cell
 
 
@@ -185,6 +204,21 @@ class Shape:
     layer_depths: Sequence[float] = ()
 
 
+@dataclass(frozen=True)
+class Voxels:
+    """A shape as an array (x, y, z), in place of a body in the CAD kernel."""
+
+    values: Any  # how much melt each voxel holds, on any scale that rises with it
+    threshold: float  # the value at the wall
+    spacing: Point  # a voxel's edges, in any unit
+    is_periodic: bool  # if not, the medium is the array and its mirror images
+    # The values are exact shares of each voxel's volume, and so neither blurred nor noisy.
+    is_exact: bool = False
+    notes: list[str] = field(default_factory=list)
+    # Of the values as the user's file has them, to show that it did not change during a run.
+    digest: str = ""
+
+
 class Geometry:
     """A cell. A family subclasses this, and reads its parameters as `self["name"]`."""
 
@@ -222,7 +256,7 @@ class Geometry:
         values = {}
         for parameter in cls.parameters:
             value = given.get(parameter.name, parameter.default)
-            if value is None and parameter.name != unknown:
+            if value is None and parameter.name != unknown and not parameter.is_optional:
                 message = f"{cls.family} needs {parameter.name}: {parameter.valid_range}"
                 raise GeometryError(message, parameter.name)
             values[parameter.name] = None if value is None else parameter.checked(value)
@@ -278,6 +312,11 @@ class Geometry:
         return UNIT_CUBE
 
     @property
+    def cell_edge(self) -> float | None:
+        """The longest of those edges in metres, if the shape has a size of its own."""
+        return None
+
+    @property
     def grain_size(self) -> float:
         """The length that closures scale to a user's grain size, in cell edges."""
         return 1.0
@@ -301,6 +340,19 @@ class Geometry:
         """Roughly how many one problem has at tolerance 1e-3, on the octant or the whole cell."""
         return 15_000 if self.symmetry == "cubic" else 300_000
 
+    @property
+    def is_voxels(self) -> bool:
+        """Whether the shape is given by `voxels`, and not by `build`."""
+        return False
+
+    def voxels(self, tolerance: float) -> Voxels:
+        """A family that makes its own voxels chooses their size for this tolerance."""
+        raise NotImplementedError
+
+    def voxel_count(self, tolerance: float) -> float:
+        """Roughly how many those are, for sizing jobs. It is asked in a dry run."""
+        raise NotImplementedError
+
     def build(self, occ: Any, phase: Phase) -> Shape:
         """Add the phase to `occ`, which is `gmsh.model.occ` of an empty model."""
         raise NotImplementedError
@@ -321,6 +373,12 @@ class Geometry:
     def inspect(self, occ: Any) -> list[str]:
         """The shape's notes, or a GeometryError. Asked of users' files before any job."""
         return self.build(occ, self.phases[0]).notes
+
+
+def triple(edges: float | Sequence[float]) -> Point:
+    """The three numbers of a parameter of the kind `edges`."""
+    x, y, z = (edges,) * 3 if isinstance(edges, int | float) else edges
+    return x, y, z
 
 
 def warnings_in(notes: str) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any
 from meltcell.campaign.inputs.configuration import CellSettings, validated
 from meltcell.campaign.inputs.errors import InputError, unknown
 from meltcell.geometry import FAMILIES, family_class, make_geometry
-from meltcell.geometry.family import Geometry, GeometryError, Parameter
+from meltcell.geometry.family import VOXEL_TOLERANCE, Geometry, GeometryError, Parameter
 from meltcell.physics.core.declaration import Physics
 from meltcell.support.records import Record
 
@@ -97,9 +97,14 @@ def make_cell(
         if parameters[name].kind != "label" and not _is_default(parameters[name], value)
     }
 
+    if geometry.is_voxels:
+        # A campaign's own settings are meant for drawn shapes, and would waste hours on a scan.
+        defaults = CellSettings(tolerance=VOXEL_TOLERANCE)
     settings = defaults
     if own := {name: values[name] for name in SETTINGS if name in values}:
         settings = validated(CellSettings, defaults.model_dump() | own, place)
+    if geometry.is_voxels and settings.method != defaults.method:
+        raise InputError(f"{place('method')}: method is paper, which has no use for voxels")
     labels = given | {name: getattr(settings, name) for name in own}
     return Cell(_name(family, labels), given, geometry, settings)
 
@@ -109,11 +114,12 @@ def _is_default(parameter: Parameter, value: Any) -> bool:
 
 
 def _one_spelling(parameter: Parameter, value: Any, place: Place) -> Any:
-    if parameter.kind == "file":
-        return existing_file(value, f"{place(parameter.name)}: {parameter.name}")
-    if parameter.kind == "point" and isinstance(value, str):
+    if parameter.is_path:
+        what = f"{place(parameter.name)}: {parameter.name}"
+        return existing_file(value, what, may_be_a_folder=parameter.kind == "scan")
+    if parameter.is_triple and isinstance(value, str) and not _is_a_number(value):
         return value.strip("[]() ").replace(", ", " ")
-    if parameter.kind not in ("number", "integer") or isinstance(value, bool):
+    if parameter.kind not in ("number", "integer", "edges") or isinstance(value, bool):
         return value
     percentage = re.fullmatch(r"(\d*\.?\d+)\s*%", str(value))
     if parameter.name == "porosity" and percentage:
@@ -124,16 +130,23 @@ def _one_spelling(parameter: Parameter, value: Any, place: Place) -> Any:
     with suppress(TypeError, ValueError, OverflowError):
         number = float(value)
         # Twelve digits make 0.1 + 0.2 in a range or a spreadsheet the same cell as 0.3.
-        number = float(f"{number:.12g}") if parameter.kind == "number" else number
+        number = float(f"{number:.12g}") if parameter.kind != "integer" else number
         return int(number) if parameter.kind == "integer" and number.is_integer() else number
     return value  # the family says what is wrong with it
 
 
-def existing_file(value: Any, what: str) -> str:
-    if not isinstance(value, str | int | float):
+def _is_a_number(text: str) -> bool:
+    with suppress(ValueError):
+        float(text)
+        return True
+    return False
+
+
+def existing_file(value: Any, what: str, may_be_a_folder: bool = False) -> str:
+    if not isinstance(value, str | int | float | os.PathLike):
         raise InputError(f"{what} is {value!r}, but must be the path of a file")
     path = os.path.normpath(os.path.expanduser(str(value)))
-    if not os.path.isfile(path):
+    if not (os.path.isfile(path) or (may_be_a_folder and os.path.isdir(path))):
         raise InputError(f"{what} is {value!r}, but there is no file {os.path.abspath(path)}")
     if not os.access(path, os.R_OK):
         raise InputError(f"{what} is {value!r}, which you have no permission to read")
@@ -144,7 +157,7 @@ def _name(family: type[Geometry], labels: Mapping[str, Any]) -> str:
     """The cell's name, such as `spheres-sphere_radius_0.2`: safe in any path or command."""
     parts, parameters = [family.family], parameters_of(family)
     for name, value in labels.items():
-        if name in parameters and parameters[name].kind == "file":
+        if name in parameters and parameters[name].is_path:
             stem = re.sub(r"[^A-Za-z0-9]+", "_", Path(value).stem)[:40]
             parts.append(f"{stem}_{_short_hash(value)}")
         else:

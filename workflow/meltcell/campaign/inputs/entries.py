@@ -113,7 +113,7 @@ def _identity(cell: Cell) -> tuple[Any, ...]:
     ]
     return (
         list(FAMILIES).index(cell.geometry.family),
-        tuple((value is not None, value) for value in values),
+        tuple((value is not None, isinstance(value, tuple), value) for value in values),
         settings.method,
         -(settings.mesh_size or 1.0),
         -settings.tolerance,

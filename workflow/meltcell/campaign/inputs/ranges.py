@@ -21,16 +21,24 @@ def too_many_cells(place: str, count: int) -> str:
     return f"{place}: this makes {count:,} cells, but a campaign may have at most {MAX_CELLS:,}"
 
 
+def is_one_triple(items: list[Any], kind: str) -> bool:
+    """Three numbers are x, y and z. Where one number will do, any other list is several values."""
+    if kind == "point":
+        return bool(items) and not any(isinstance(item, list) for item in items)
+    is_plain = all(isinstance(item, int | float | str) and " " not in str(item) for item in items)
+    return kind in ("counts", "edges") and len(items) == 3 and is_plain
+
+
 def values_of(name: str, value: Any, kind: str, place: Place) -> list[Any]:
     """What a key was given, as a list of single values."""
     items = value if isinstance(value, list) else [value]
-    if kind == "point" and items and not any(isinstance(item, list) for item in items):
-        items = [value]  # three numbers are one point
+    if is_one_triple(items, kind):
+        items = [value]
     if not items or (None in items and name != "mesh_size"):
         raise InputError(f"{place()}: {name} has no value")
     values: list[Any] = []
     for item in items:
-        values += _range(item, kind == "integer", place) if isinstance(item, Mapping) else [item]
+        values += _range(item, kind in ("integer", "counts"), place) if isinstance(item, Mapping) else [item]
         if len(values) > MAX_CELLS:
             raise InputError(too_many_cells(place(), len(values)))
     return values
