@@ -54,7 +54,7 @@ def test_a_body_that_is_no_cell_is_refused(draw, words, tmp_path):
         ("body.step", None, "No such file"),
         ("body.step", "", "is empty"),
         ("body.brep", "solid ascii", "not a .brep file"),
-        ("body.stl", "solid ascii", "must end in"),
+        ("body.obj", "v 0 0 0", "must end in"),
         ("body.step", "ISO-10303-21;\nHEADER;\nFILE_DESCR", "cannot be read"),
     ],
 )

@@ -1,21 +1,24 @@
 """The user's own body, from a STEP or BREP file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from meltcell.geometry import cube
-from meltcell.geometry.cube import SLACK
+from meltcell.geometry.bodies import fit
 from meltcell.geometry.family import (
     WARNING,
     Geometry,
     GeometryError,
     Parameter,
     Phase,
+    Point,
     Region,
     Shape,
     phases_in,
-    warnings_in,
+    triple,
 )
 
 if TYPE_CHECKING:
@@ -38,12 +41,28 @@ class Cad(Geometry):
         Parameter("file", "STEP or BREP file", "file"),
         Parameter("phase", "what the body is", "choice", choices=("melt", "solid"), default="melt"),
         Parameter(
-            "cell_size", "edge of the cell", low=1e-9, high=1e9, default=1, units="file unit"
+            "cell_size",
+            "edge of the cell, or its three edges",
+            "edges",
+            low=1e-9,
+            high=1e9,
+            default=1,
+            units="file unit",
         ),
         Parameter("origin", "lowest corner of the cell", "point", default=0, units="file unit"),
         Parameter("series", "name shared by bodies that lie on one curve", "label", default=""),
     )
     typical_build_seconds = 1.5
+
+    @property
+    def box(self) -> Point:
+        x, y, z = (edge / self._size for edge in triple(self["cell_size"]))
+        return x, y, z
+
+    @property
+    def _size(self) -> float:
+        """The cell's longest edge, in the file's unit."""
+        return max(triple(self["cell_size"]))
 
     def check(self) -> None:
         path = Path(self["file"])
@@ -65,7 +84,7 @@ class Cad(Geometry):
         path = Path(self["file"])
         census = census_of(path, path.stat().st_mtime_ns)
         return unknowns_of(
-            census, phases_in(phase)[0], self["phase"], self["cell_size"], self["origin"]
+            census, phases_in(phase)[0], self["phase"], self._size, self["origin"], self.box
         )
 
     def build(self, occ: Any, phase: Phase) -> Shape:
@@ -89,57 +108,40 @@ class Cad(Geometry):
         return self._read(occ).notes
 
     def _read(self, occ: Any) -> "Drawing":
-        """The file's body in the unit cube, or a GeometryError if it makes no cell."""
+        """The file's body in the cell, or a GeometryError if it makes no cell."""
         from meltcell.geometry.bodies import periodicity, suspicions
         from meltcell.geometry.bodies.phases import Drawing
         from meltcell.geometry.bodies.volume import volume_of
 
-        bodies, notes = self._solids(occ)
-        if self["phase"] == "solid":
-            sheets = suspicions.melt_sheets(occ, bodies, self["cell_size"])
-            notes += [WARNING + sheet for sheet in sheets]
-        if suspicions.has_filled_cavity(occ, bodies):
-            notes.append(
-                f"{WARNING}the file may hold both phases: one of its solids fills a cavity in the "
-                f"others, and all count as {self['phase']}"
-            )
-        pieces = periodicity.wrap(occ, bodies, notes)
-        whole = [tag for _, tag in occ.copy([(3, piece) for piece in pieces])]
-        body = cube.select(occ, pieces, inside=True) if pieces else []
-        volume = volume_of(occ, body)
-        if volume >= 1 - SLACK and len(bodies) > 1:
-            raise self._fault(
-                f"holds both phases: together its {len(bodies)} solids fill the whole cell. Export "
-                "the melt alone or the solid alone, and say which with `phase`"
-            )
-        if not SLACK < volume < 1 - SLACK:
-            state = "leaves the cell empty" if volume < 0.5 else "fills the whole cell"
-            raise self._fault(f"{state}; check cell_size and origin")
-        if difference := periodicity.mismatch(occ, body):
-            causes = "".join(f"; {warning}" for warning in warnings_in("; ".join(notes))[:1])
-            raise self._fault(f"is not periodic: {difference}{causes}")
-        return Drawing(self["phase"], body, whole, volume, notes)
+        with self._naming_the_file():
+            bodies, notes = self._solids(occ)
+            if self["phase"] == "solid":
+                sheets = suspicions.melt_sheets(occ, bodies, self._size, self.box)
+                notes += [WARNING + sheet for sheet in sheets]
+            if suspicions.has_filled_cavity(occ, bodies):
+                notes.append(WARNING + suspicions.filled_cavity_in_words(self["phase"]))
+            pieces = periodicity.wrap(occ, bodies, notes, self.box)
+            whole = [tag for _, tag in occ.copy([(3, piece) for piece in pieces])]
+            body = cube.select(occ, pieces, inside=True, edges=self.box) if pieces else []
+            volume = volume_of(occ, body, self.box)
+            fit.check_volume(volume, len(bodies))
+            fit.check_faces(periodicity.mismatch(occ, body, self.box), notes)
+        return Drawing(self["phase"], body, whole, volume, notes, self.box)
 
     def _solids(self, occ: Any) -> tuple[list[int], list[str]]:
-        """The file's solids, with the cell scaled to the unit cube."""
+        """The file's solids, with the cell's corner at the origin and its longest edge 1."""
         from meltcell.geometry.bodies.extent import reach
 
-        size = self["cell_size"]
         entities, unit = self._import(occ)
         solids = [tag for dimension, tag in entities if dimension == 3]
         if not solids:
             raise self._fault("holds no solid; surfaces alone enclose no volume")
-        occ.translate([(3, tag) for tag in solids], *(-x / size for x in self["origin"]))
+        occ.translate([(3, tag) for tag in solids], *(-x / self._size for x in self["origin"]))
 
-        if any(abs(at - 0.5) > 2 for tag in solids for at in occ.getBoundingBox(3, tag)):
-            low = min(reach(occ, solids, axis, high=False) for axis in range(3))
-            high = max(reach(occ, solids, axis, high=True) for axis in range(3))
-            if low < -1.5 or high > 2.5:
-                raise self._fault(
-                    f"reaches from {low:.4g} to {high:.4g} cell edges, far outside a cell of "
-                    f"{size:g} {unit}; set cell_size and origin in the file's own unit"
-                )
-        return solids, [f"the cell's edge is {size:g} {unit}"]
+        if any(fit.is_far_outside(occ.getBoundingBox(3, tag), self.box) for tag in solids):
+            bounds = [reach(occ, solids, k, high) for high in (False, True) for k in range(3)]
+            fit.check_reach(bounds, self.box, self._size, unit)
+        return solids, [fit.cell_in_words(self.box, self._size, unit)]
 
     def _import(self, occ: Any) -> tuple[list[tuple[int, int]], str]:
         """What the file holds, in cell edges, and the name of its unit."""
@@ -148,7 +150,7 @@ class Cad(Geometry):
         from meltcell.geometry.bodies.units import UnitError, without_conversion
 
         gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
-        gmsh.option.setNumber("Geometry.OCCScaling", 1 / self["cell_size"])
+        gmsh.option.setNumber("Geometry.OCCScaling", 1 / self._size)
         path = Path(self["file"])
         try:
             if path.suffix.lower() in (".brep", ".brp"):
@@ -163,6 +165,13 @@ class Cad(Geometry):
             raise
         except Exception:  # gmsh raises nothing more specific
             raise self._fault("cannot be read: it is damaged or cut short") from None
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except fit.BodyError as error:
+            raise self._fault(str(error)) from None
 
     def _fault(self, what: str) -> GeometryError:
         return GeometryError(f"file {self['file']} {what}", "file")

@@ -41,13 +41,13 @@ def images(
 ) -> list[int]:
     """Replace a body by its periodic images, along those axes, whose box reaches into the cell."""
     box = box or occ.getBoundingBox(3, body)
-    shifts = [_shifts_into(edges[k], box[k], box[k + 3]) if k in axes else [0] for k in range(3)]
+    shifts = [shifts_into(edges[k], box[k], box[k + 3]) if k in axes else [0] for k in range(3)]
     copies = [moved_copy(occ, (3, body), (x, y, z))[1] for x, y, z in product(*shifts)]
     occ.remove([(3, body)], recursive=True)
     return copies
 
 
-def _shifts_into(edge: float, low: float, high: float) -> list[float]:
+def shifts_into(edge: float, low: float, high: float) -> list[float]:
     """The whole periods that bring some of an interval between 0 and `edge`."""
     periods = range(math.floor((SLACK - high) / edge) + 1, math.ceil((edge - SLACK - low) / edge))
     return [edge * count for count in periods]
@@ -62,6 +62,11 @@ def moved_copy(occ: Any, entity: tuple[int, int], shift: Point) -> tuple[int, in
 def faces_at(occ: Any, axis: int, position: float) -> list[int]:
     """The model's surfaces that lie in one face of the cell."""
     return [tag for _, tag in occ.getEntities(2) if _lies_at(occ, tag, axis, position)]
+
+
+def faces_on_cell(occ: Any, edges: Point = UNIT_CUBE) -> dict[int, int]:
+    """The model's surfaces that lie in any face of the cell, each with the axis normal to it."""
+    return {face: k for k in range(3) for at in (0, edges[k]) for face in faces_at(occ, k, at)}
 
 
 def _lies_at(occ: Any, face: int, axis: int, position: float) -> bool:

@@ -4,6 +4,7 @@ A small ball is cut out of that phase there, as in the family `grains`. Between 
 film that it removes is at most 0.4% of their radius thick, and its flow goes as the cube of that.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from meltcell.geometry import cube, wedge
 from meltcell.geometry.bodies import surfaces
 from meltcell.geometry.bodies.extent import faces_of
 from meltcell.geometry.bodies.surfaces import Floats
-from meltcell.geometry.family import Point
+from meltcell.geometry.family import UNIT_CUBE, Point
 
 # The ball reaches to where the walls part at this slope: between equal spheres, to 6% of their
 # radius. Nearer the contact, the film is too thin for its elements to be curved.
@@ -38,9 +39,10 @@ class Contact(NamedTuple):
     point: Floats
     normal: Floats
     radius: float
-    volume: float  # of the film inside the ball
+    volume: float  # of the film inside the ball, as a share of the cell
     roundness: float  # the film's least thickness on the ball's rim, over its greatest
     in_body: bool  # whether the film is of the body's phase
+    edges: Point = UNIT_CUBE  # of the cell
 
     def add_plugs(self, occ: Any) -> list[int]:
         balls = []
@@ -59,27 +61,32 @@ class Contact(NamedTuple):
 
     def _images(self) -> Floats:
         """The centres of the ball's periodic images that reach into the cell."""
-        centres = self.point + _SHIFTS
-        return centres[np.abs(centres - 0.5).max(axis=1) < 0.5 + self.radius]
+        centres = self.point + _SHIFTS * self.edges
+        middle = np.divide(self.edges, 2)
+        return centres[(np.abs(centres - middle) < middle + self.radius).all(axis=1)]
 
 
-def find_contacts(occ: Any, body: list[int]) -> list[Contact]:
+def find_contacts(occ: Any, body: list[int], edges: Point = UNIT_CUBE) -> list[Contact]:
     """The contacts of a body that has been cut to the cell, with itself and its images."""
     occ.synchronize()
     # The cell's faces may cut the walls around one contact into as many as eight faces.
     meetings: list[list[Wall]] = []
-    for face, other, shift in list(_neighbours(occ, body)):
+    for face, other, shift in list(_neighbours(occ, body, edges)):
         image = cube.moved_copy(occ, (2, other), _point(shift))
         gap, *ends = occ.getDistance(2, face, *image)
         occ.remove([image], recursive=True)
         if 0 <= gap < WIDEST_GAP:
             point = np.reshape(ends, (2, 3)).mean(axis=0)
-            near = (walls for walls in meetings if _apart(walls[0].point, point) < LARGEST_PLUG / 2)
+            near = (
+                walls
+                for walls in meetings
+                if _apart(walls[0].point, point, edges) < LARGEST_PLUG / 2
+            )
             if (walls := next(near, None)) is None:
                 meetings.append(walls := [Wall(face, point)])
-            point = walls[0].point + np.round(point - walls[0].point)
+            point = walls[0].point + np.round((point - walls[0].point) / edges) * edges
             walls += [Wall(face, point), Wall(other, point - shift)]
-    return [contact for walls in meetings if (contact := _contact(walls, body))]
+    return [contact for walls in meetings if (contact := _contact(walls, body, edges))]
 
 
 def _point(vector: Floats) -> Point:
@@ -87,27 +94,32 @@ def _point(vector: Floats) -> Point:
     return x, y, z
 
 
-def _apart(one: Floats, other: Floats) -> float:
-    return float(np.linalg.norm((one - other + 0.5) % 1 - 0.5))
+def _apart(one: Floats, other: Floats, edges: Point) -> float:
+    return math.hypot(*map(math.remainder, one - other, edges))
 
 
-def _neighbours(occ: Any, body: list[int]) -> Iterator[tuple[int, int, Floats]]:
+def _neighbours(occ: Any, body: list[int], edges: Point) -> Iterator[tuple[int, int, Floats]]:
     """Pairs of faces, the second in a shifted cell, that may touch elsewhere than along a seam."""
-    on_cell = {face for k in range(3) for at in (0, 1) for face in cube.faces_at(occ, k, at)}
+    # A face on the cell's is a wall only if it covers the whole of that, as a slit's may.
+    least = {
+        face: 0.999 * math.prod(edges) / edges[axis]
+        for face, axis in cube.faces_on_cell(occ, edges).items()
+    }
+    shifts = _SHIFTS * edges
     faces = sorted(faces_of(occ, body))
     flat = {face for face in faces if surfaces.is_plane(face)}
     boxes = {face: np.reshape(occ.getBoundingBox(2, face), (2, 3)) for face in faces}
-    edges = {face: set(gmsh.model.getBoundary([(2, face)], False, False)) for face in faces}
-    walls = [face for face in faces if face not in on_cell or occ.getMass(2, face) > 0.999]
+    rims = {face: set(gmsh.model.getBoundary([(2, face)], False, False)) for face in faces}
+    walls = [face for face in faces if face not in least or occ.getMass(2, face) > least[face]]
     samples = {face: _samples(face) for face in walls}
     for face, other in combinations_with_replacement(walls, 2):
         if {face, other} <= flat:
             continue
         (low, high), (other_low, other_high) = boxes[face], boxes[other]
-        beyond = np.maximum(other_low + _SHIFTS - high, low - other_high - _SHIFTS).max(axis=1)
-        for shift in _SHIFTS[beyond < WIDEST_GAP]:
+        beyond = np.maximum(other_low + shifts - high, low - other_high - shifts).max(axis=1)
+        for shift in shifts[beyond < WIDEST_GAP]:
             # Walls that overlap by a rounding error share an edge, but a short one.
-            shared = () if shift.any() else edges[face] & edges[other]
+            shared = () if shift.any() else rims[face] & rims[other]
             apart = sum(occ.getMass(*edge) for edge in shared) < np.pi * LARGEST_PLUG / 2
             if apart and _come_close(samples[face], samples[other], shift):
                 yield face, other, shift
@@ -127,7 +139,7 @@ def _come_close(one: tuple[Floats, float], other: tuple[Floats, float], shift: F
     return bool(squares.min() < (one[1] + other[1] + WIDEST_GAP) ** 2)
 
 
-def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
+def _contact(walls: list[Wall], body: list[int], edges: Point) -> Contact | None:
     """A contact if the walls part in every direction from the point, like ball and floor."""
     face, point = walls[0]
     normal = _normal(face, point)
@@ -142,12 +154,13 @@ def _contact(walls: list[Wall], body: list[int]) -> Contact | None:
     if not (roundness > LEAST_ROUNDNESS and 3 * gap < gaps.min()):
         return None
     # A face's surface runs on where it is trimmed, so see that the film is really there.
-    between = {surfaces.is_inside(body, point + at) for at in middles}
+    between = {surfaces.is_inside(body, point + at, edges) for at in middles}
     beside = [point + radius / 2 * (side * normal + at) for side in (-1, 1) for at in ring[::4]]
-    if len(between) > 1 or between & {surfaces.is_inside(body, at) for at in beside}:
+    if len(between) > 1 or between & {surfaces.is_inside(body, at, edges) for at in beside}:
         return None
     volume = np.pi * radius**2 * (gaps.mean() + gap) / 2
-    return Contact((point + middle) % 1, normal, radius, volume, roundness, between.pop())
+    share = volume / math.prod(edges)
+    return Contact((point + middle) % edges, normal, radius, share, roundness, between.pop(), edges)
 
 
 def _normal(face: int, point: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from meltcell.geometry.cube import SLACK
+from meltcell.geometry.family import UNIT_CUBE, Point
 
 
 def reach(occ: Any, bodies: list[int], axis: int, high: bool) -> float:
@@ -16,11 +17,11 @@ def reach(occ: Any, bodies: list[int], axis: int, high: bool) -> float:
     return sign * furthest
 
 
-def box_of(occ: Any, body: int) -> list[float]:
+def box_of(occ: Any, body: int, edges: Point = UNIT_CUBE) -> list[float]:
     """A bounding box that is tight along every axis on which the body may meet the cell's faces."""
     box = list(occ.getBoundingBox(3, body))
     for axis in range(3):
-        if box[axis] < SLACK or box[axis + 3] > 1 - SLACK:
+        if box[axis] < SLACK or box[axis + 3] > edges[axis] - SLACK:
             box[axis::3] = (reach(occ, [body], axis, high) for high in (False, True))
     return box
 

@@ -5,6 +5,7 @@ it number hundreds of thousands. Inflated to 4:1 it takes thousands, and flatten
 thin across the rim, where the flow needs it.
 """
 
+import math
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from meltcell.geometry.bodies import surfaces
 from meltcell.geometry.bodies.extent import faces_of
 from meltcell.geometry.bodies.spanning import Island
 from meltcell.geometry.bodies.surfaces import Floats
-from meltcell.geometry.family import Inflation
+from meltcell.geometry.family import UNIT_CUBE, Inflation, Point
 
 FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 11.0)
 # Triangles on one pocket, at a radian each. A 4:1 spheroid has about so many.
@@ -25,7 +26,8 @@ ENOUGH_TRIANGLES = 400
 LEAST_FLATNESS, LEAST_SAVING = 3.0, 1.5
 # The solid left around an inflated pocket, in its half thicknesses.
 CLEARANCE = 0.3
-_SHIFTS = np.array(list(product((0, -1, 1), repeat=3)))
+# A point this near a pocket lies on it.
+TOUCHING = 1e-4
 
 
 class Pocket(NamedTuple):
@@ -41,29 +43,34 @@ class Ellipsoid(NamedTuple):
     normal: Floats  # along the shortest
 
 
-def is_flat(occ: Any, island: Island) -> bool:
-    half_axes = _shape(occ, island).half_axes
+def is_flat(occ: Any, island: Island, edges: Point = UNIT_CUBE) -> bool:
+    half_axes = _shape(occ, island, edges).half_axes
     return half_axes[1] > LEAST_FLATNESS * half_axes[0]
 
 
-def in_one_piece(occ: Any, island: Island, drawn: list[int]) -> int:
+def in_one_piece(occ: Any, island: Island, drawn: list[int], edges: Point = UNIT_CUBE) -> int:
     """A copy of a pocket that the cell's faces may have cut: as it was drawn, or else rejoined."""
-    own = _shape(occ, island)
+    own = _shape(occ, island, edges)
     for body in drawn if len(island) > 1 else ():
-        other = _shape(occ, {body: (0, 0, 0)})
-        is_there = np.abs((other.centre - own.centre + 0.5) % 1 - 0.5).max() < own.half_axes[0] / 2
+        other = _shape(occ, {body: (0, 0, 0)}, edges)
+        apart = map(math.remainder, other.centre - own.centre, edges)
+        is_there = max(map(abs, apart)) < own.half_axes[0] / 2
         if is_there and np.allclose(other.half_axes, own.half_axes, rtol=0.05):
             return occ.copy([(3, body)])[0][1]
-    parts = [cube.moved_copy(occ, (3, tag), (x, y, z)) for tag, (x, y, z) in island.items()]
+    parts = [
+        cube.moved_copy(occ, (3, tag), tuple(np.multiply(at, edges))) for tag, at in island.items()
+    ]
     (whole,) = occ.fuse(parts[:1], parts[1:])[0] if len(parts) > 1 else parts
     return whole[1]
 
 
-def inflate(occ: Any, pockets: list[int], others: list[int]) -> list[Pocket]:
+def inflate(
+    occ: Any, pockets: list[int], others: list[int], edges: Point = UNIT_CUBE
+) -> list[Pocket]:
     """Stretch each pocket that gains by it, in place, as far as its neighbours leave room."""
     inflated = []
     for index, body in enumerate(pockets):
-        centre, half_axes, normal = _shape(occ, {body: (0, 0, 0)})
+        centre, half_axes, normal = _shape(occ, {body: (0, 0, 0)}, edges)
         for factor in _useful_factors(occ, body, normal):
             stretch = np.eye(3) + (factor - 1) * np.outer(normal, normal)
             matrix = np.column_stack([stretch, centre - stretch @ centre]).ravel()
@@ -75,7 +82,7 @@ def inflate(occ: Any, pockets: list[int], others: list[int]) -> list[Pocket]:
             for later in pockets[index + 1 :]:  # they need their share of the room
                 gaps[later] += (factor - 1) * half_axes[0]
             del gaps[body]
-            fits = _is_clear(occ, trial[0][1], gaps)
+            fits = _is_clear(occ, trial[0][1], gaps, edges)
             occ.remove(trial, recursive=True)
             if fits:
                 occ.affineTransform([(3, body)], matrix)
@@ -84,15 +91,21 @@ def inflate(occ: Any, pockets: list[int], others: list[int]) -> list[Pocket]:
     return inflated
 
 
-def inflations(occ: Any, solid: list[int], pockets: list[Pocket]) -> list[Inflation]:
+def inflations(
+    occ: Any, solid: list[int], pockets: list[Pocket], edges: Point = UNIT_CUBE
+) -> list[Inflation]:
     """The solid's faces that lie on the pockets, or on their periodic images."""
     occ.synchronize()
-    on_cell = {face for k in range(3) for at in (0, 1) for face in cube.faces_at(occ, k, at)}
     found = []
-    for face in faces_of(occ, solid) - on_cell:
+    for face in faces_of(occ, solid) - set(cube.faces_on_cell(occ, edges)):
         corner = gmsh.model.getBoundary([(2, face)], False, False, recursive=True)[0]
         point = gmsh.model.getValue(*corner, [])
-        for pocket, shift in product(pockets, _SHIFTS):
+        images = (
+            (pocket, shift)
+            for pocket in pockets
+            for shift in _shifts_near(occ, pocket.body, point - TOUCHING, point + TOUCHING, edges)
+        )
+        for pocket, shift in images:
             if _touches(occ, point - shift, pocket.body):
                 places = occ.getCenterOfMass(2, face), pocket.centre + shift, pocket.normal
                 x, y, z = (tuple(map(float, place)) for place in places)
@@ -101,10 +114,11 @@ def inflations(occ: Any, solid: list[int], pockets: list[Pocket]) -> list[Inflat
     return found
 
 
-def _shape(occ: Any, island: Island) -> Ellipsoid:
+def _shape(occ: Any, island: Island, edges: Point) -> Ellipsoid:
     """The ellipsoid that has the pocket's inertia."""
     masses = np.array([occ.getMass(3, tag) for tag in island])
-    centres = np.array([np.add(occ.getCenterOfMass(3, tag), at) for tag, at in island.items()])
+    centres = np.array([occ.getCenterOfMass(3, tag) for tag in island])
+    centres += np.multiply(list(island.values()), edges)
     centre = masses @ centres / masses.sum()
     inertia = np.sum([occ.getMatrixOfInertia(3, tag) for tag in island], axis=0).reshape(3, 3)
     moments = np.trace(inertia) / 2 * np.eye(3) - inertia
@@ -141,13 +155,12 @@ def _triangles(face: int, normal: Floats) -> Floats:
     return np.array(counts)
 
 
-def _is_clear(occ: Any, body: int, gaps: dict[int, float]) -> bool:
+def _is_clear(occ: Any, body: int, gaps: dict[int, float], edges: Point) -> bool:
     """Whether the body keeps those gaps from those bodies, and from all their periodic images."""
     low, high = np.reshape(occ.getBoundingBox(3, body), (2, 3))
     for other, needed in gaps.items():
-        other_low, other_high = np.reshape(occ.getBoundingBox(3, other), (2, 3))
-        beyond = np.maximum(other_low + _SHIFTS - high, low - other_high - _SHIFTS).max(axis=1)
-        for shift in _SHIFTS[(beyond < needed) & (_SHIFTS.any(axis=1) | (other != body))]:
+        shifts = _shifts_near(occ, other, low - needed, high + needed, edges)
+        for shift in shifts[shifts.any(axis=1) | (other != body)]:
             image = cube.moved_copy(occ, (3, other), tuple(shift))
             distance = occ.getDistance(3, body, *image)[0]
             occ.remove([image], recursive=True)
@@ -156,11 +169,15 @@ def _is_clear(occ: Any, body: int, gaps: dict[int, float]) -> bool:
     return True
 
 
+def _shifts_near(occ: Any, body: int, low: Floats, high: Floats, edges: Point) -> Floats:
+    """The shifts by whole periods after which the body's box meets the one with these corners."""
+    own_low, own_high = np.reshape(occ.getBoundingBox(3, body), (2, 3))
+    first, last = np.ceil((low - own_high) / edges), np.floor((high - own_low) / edges)
+    return np.reshape(list(product(*map(np.arange, first, last + 1))), (-1, 3)) * edges
+
+
 def _touches(occ: Any, point: Floats, body: int) -> bool:
-    low, high = np.reshape(occ.getBoundingBox(3, body), (2, 3))
-    if np.maximum(low - point, point - high).max() > 1e-4:
-        return False
     probe = occ.addPoint(*point)
     distance = occ.getDistance(0, probe, 3, body)[0]
     occ.remove([(0, probe)])
-    return 0 <= distance < 1e-4
+    return 0 <= distance < TOUCHING

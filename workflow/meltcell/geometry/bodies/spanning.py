@@ -5,23 +5,23 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meltcell.geometry import cube
 from meltcell.geometry.bodies.extent import faces_of
+from meltcell.geometry.family import UNIT_CUBE, Point
+from meltcell.support.arrays import Floats
 
 Offset = tuple[int, ...]
-# The volumes of a pocket or a loose grain, with the shifts that make it whole again.
+# The volumes of a pocket or a loose grain, with the whole periods that make it whole again.
 Island = dict[int, Offset]
-Integers = NDArray[np.int64]
 
 
-def islands(occ: Any, volumes: list[int]) -> list[Island]:
+def islands(occ: Any, volumes: list[int], edges: Point = UNIT_CUBE) -> list[Island]:
     """The pockets or loose grains among the volumes.
 
     Volumes join through faces alone: nothing flows, and no load passes, through a point or a line.
     """
-    links = _links(occ, volumes)
+    links = _links(occ, volumes, edges)
     found, unseen = [], set(volumes)
     while unseen:
         offsets: dict[int, Offset] = {min(unseen): (0, 0, 0)}
@@ -38,7 +38,7 @@ def islands(occ: Any, volumes: list[int]) -> list[Island]:
     return found
 
 
-def _links(occ: Any, volumes: list[int]) -> dict[int, list[tuple[int, Offset]]]:
+def _links(occ: Any, volumes: list[int], edges: Point) -> dict[int, list[tuple[int, Offset]]]:
     """Each volume's neighbours, and their cells. A link too many only costs a mesh."""
     owners = defaultdict(list)
     for volume in volumes:
@@ -46,8 +46,9 @@ def _links(occ: Any, volumes: list[int]) -> dict[int, list[tuple[int, Offset]]]:
             owners[face].append(volume)
     pairs = [(two[0], two[1], np.zeros(3, int)) for two in owners.values() if len(two) == 2]
     for axis, step in enumerate(np.eye(3, dtype=int)):
-        low, high = (owners.keys() & cube.faces_at(occ, axis, at) for at in (0, 1))
-        pairs += [(owners[b][0], owners[a][0], step) for a, b in _facing(occ, low, high, step)]
+        low, high = (owners.keys() & cube.faces_at(occ, axis, at) for at in (0, edges[axis]))
+        facing = _facing(occ, low, high, step * edges[axis])
+        pairs += [(owners[far][0], owners[near][0], step) for near, far in facing]
     links = defaultdict(list)
     for volume, other, step in pairs:
         links[volume].append((other, tuple(step)))
@@ -55,7 +56,7 @@ def _links(occ: Any, volumes: list[int]) -> dict[int, list[tuple[int, Offset]]]:
     return links
 
 
-def _facing(occ: Any, low: set[int], high: set[int], step: Integers) -> list[tuple[int, int]]:
+def _facing(occ: Any, low: set[int], high: set[int], step: Floats) -> list[tuple[int, int]]:
     """Faces on opposite sides of the cell that are equal; of the others, any that may overlap."""
     marks = {f: np.array([occ.getMass(2, f), *occ.getCenterOfMass(2, f)]) for f in low | high}
     pairs = [

@@ -4,6 +4,8 @@ import gmsh
 import numpy as np
 from numpy.typing import NDArray
 
+from meltcell.geometry.family import UNIT_CUBE, Point
+
 Floats = NDArray[np.float64]
 # Gmsh's names for the curves and surfaces that have formulas. The rest are splines of some kind.
 ELEMENTARY = ("Line", "Circle", "Plane", "Cylinder", "Cone", "Sphere", "Torus")
@@ -24,6 +26,6 @@ def is_plane(face: int) -> bool:
     return gmsh.model.getType(2, face) == "Plane"
 
 
-def is_inside(volumes: list[int], point: Floats) -> bool:
+def is_inside(volumes: list[int], point: Floats, edges: Point = UNIT_CUBE) -> bool:
     """Whether the point, or its image in the cell, lies in one of the volumes."""
-    return any(gmsh.model.isInside(3, volume, point % 1) for volume in volumes)
+    return any(gmsh.model.isInside(3, volume, point % edges) for volume in volumes)

@@ -1,7 +1,7 @@
 """Signs that a valid cell is not the one that its author meant."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,40 @@ import numpy as np
 from meltcell.geometry import cube
 from meltcell.geometry.bodies.extent import faces_of, reach
 from meltcell.geometry.cube import SLACK
+from meltcell.geometry.family import UNIT_CUBE, Point
 
 
-def melt_sheets(occ: Any, solids: list[int], cell_size: float) -> Iterator[str]:
-    """Loose grains leave sheets of melt too, but they are neither cut off flat nor cell-wide."""
+def filled_cavity_in_words(phase: str) -> str:
+    return (
+        "the file may hold both phases: one of its solids fills a cavity in the others, and all "
+        f"count as {phase}"
+    )
+
+
+def melt_sheets(
+    occ: Any, solids: list[int], cell_size: float, edges: Point = UNIT_CUBE
+) -> Iterator[str]:
+    """`cell_size` is the longest edge in the file's unit."""
     ends = [[reach(occ, solids, axis, high) for high in (False, True)] for axis in range(3)]
-    short = [high - low < 1 - SLACK for low, high in ends]
     faces = faces_of(occ, solids)
-    for axis, (low, high) in enumerate(ends):
-        is_cut = all(faces.intersection(cube.faces_at(occ, axis, at)) for at in (low, high))
-        if short[axis] and (is_cut or sum(short) == 1):
+    is_cut = [
+        all(faces.intersection(cube.faces_at(occ, axis, at)) for at in ends[axis])
+        for axis in range(3)
+    ]
+    return sheets_beside([high - low for low, high in ends], is_cut, cell_size, edges)
+
+
+def sheets_beside(
+    lengths: Sequence[float], is_cut: Sequence[bool], cell_size: float, edges: Point
+) -> Iterator[str]:
+    """Loose grains leave sheets of melt too, but they are neither cut off flat nor cell-wide."""
+    short = [length < edge - SLACK for length, edge in zip(lengths, edges, strict=True)]
+    for axis, (length, edge) in enumerate(zip(lengths, edges, strict=True)):
+        if short[axis] and (is_cut[axis] or sum(short) == 1):
             yield (
                 f"the solid stops short of the cell in {'xyz'[axis]}: it measures "
-                f"{(high - low) * cell_size:.6g} where cell_size is {cell_size:g}, so the gap is a "
-                f"sheet of melt that fills {1 - high + low:.4g} of the cell"
+                f"{length * cell_size:.6g} where cell_size is {edge * cell_size:g}, so the gap is "
+                f"a sheet of melt that fills {1 - length / edge:.4g} of the cell"
             )
 
 

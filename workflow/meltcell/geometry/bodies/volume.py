@@ -5,6 +5,7 @@ pocket that the cell cuts 2% too large, and a revolved spline 30% too small. Her
 theorem takes the volume to the faces, and Green's takes each trimmed face to its edges.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import product
@@ -15,6 +16,7 @@ import numpy as np
 
 from meltcell.geometry.bodies import surfaces
 from meltcell.geometry.bodies.surfaces import Floats
+from meltcell.geometry.family import UNIT_CUBE, Point
 
 Path = Callable[[Floats], Floats]
 
@@ -27,19 +29,21 @@ AGREEMENT, MISREAD = 1e-4, 1e-2
 INTO_FACE, OFF_FACE = (2e-3, 2e-2, 1e-4), 2e-5
 
 
-def volume_of(occ: Any, volumes: Collection[int]) -> float:
+def volume_of(occ: Any, volumes: Collection[int], edges: Point = UNIT_CUBE) -> float:
+    """As a share of the cell that has these edges."""
     occ.synchronize()
-    return sum(_volume(occ, tag) for tag in volumes)
+    cell = math.prod(edges)
+    return sum(_volume(occ, tag, cell) for tag in volumes) / cell
 
 
-def _volume(occ: Any, tag: int) -> float:
+def _volume(occ: Any, tag: int, cell: float) -> float:
     faces = [face for _, face in gmsh.model.getBoundary([(3, tag)], False, oriented=False)]
     if all(gmsh.model.getType(2, face) in surfaces.ELEMENTARY for face in faces):
         return occ.getMass(3, tag)
     centre = np.reshape(occ.getBoundingBox(3, tag), (2, 3)).mean(axis=0)
     for panels in PANELS:
         thrice = sum((_flux(face, tag, centre, panels) for face in faces), np.zeros(3))
-        spread, smaller = np.ptp(thrice), min(thrice.mean(), 1 - thrice.mean())
+        spread, smaller = np.ptp(thrice), min(thrice.mean(), cell - thrice.mean())
         if spread < AGREEMENT * smaller:
             break
     return float(np.median(thrice)) if spread < MISREAD * smaller else occ.getMass(3, tag)

@@ -1,10 +1,11 @@
 """The unknowns that a user's body is likely to need, from the census of its surfaces."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from meltcell.geometry.bodies.census import Census, Plane
-from meltcell.geometry.family import Phase
+from meltcell.geometry.family import UNIT_CUBE, Phase, Point
 
 
 class Prices(NamedTuple):
@@ -32,16 +33,23 @@ COINCIDENT = 1e-5
 
 
 def unknowns_of(
-    census: Census, phase: Phase, drawn: Phase, size: float, origin: Sequence[float]
+    census: Census,
+    phase: Phase,
+    drawn: Phase,
+    size: float,
+    origin: Sequence[float],
+    edges: Point = UNIT_CUBE,
 ) -> float:
-    """For a body of the phase `drawn`, in the cell with this edge and lowest corner."""
+    """For a body of the phase `drawn`, in the cell with this longest edge and lowest corner."""
     price = PRICES[phase]
-    walls = [plane for plane in census.planes if not _is_a_cell_face(plane, size, origin)]
+    walls = [plane for plane in census.planes if not _is_a_cell_face(plane, size, origin, edges)]
     thinness = sum(1 / max(radius / size, THINNEST_TUBE) for radius in census.tubes)
     # Layers go round the edges that jut into a phase. Drawn melt is mostly convex, and has few.
     has_layers = _meet(walls) and "solid" in (phase, drawn)
+    # The shortest edge limits the elements' size, so a box costs as much as the cubes that fill it.
+    cubes = math.prod(edges) / min(edges) ** 3
     return (
-        price.cell
+        price.cell * cubes
         + price.wall * len(walls)
         + price.extrusion * census.extrusions
         + price.free_form * census.free_forms
@@ -52,10 +60,10 @@ def unknowns_of(
     )
 
 
-def _is_a_cell_face(plane: Plane, size: float, origin: Sequence[float]) -> bool:
+def _is_a_cell_face(plane: Plane, size: float, origin: Sequence[float], edges: Point) -> bool:
     return any(
-        abs(along) > 1 - COINCIDENT**2 and abs(((at - low) / size + 0.5) % 1 - 0.5) < COINCIDENT
-        for at, along, low in zip(plane.point, plane.normal, origin, strict=True)
+        abs(along) > 1 - COINCIDENT**2 and abs(math.remainder((at - low) / size, edge)) < COINCIDENT
+        for at, along, low, edge in zip(plane.point, plane.normal, origin, edges, strict=True)
     )
 
 
