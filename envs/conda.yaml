@@ -9,6 +9,7 @@ dependencies:
   - petsc =*=real*
   - mpich
   - python-gmsh >=4.15
+  - imagecodecs >=2025.3.30
   - jinja2 >=3.1
   - matplotlib-base >=3.10
   - netcdf4 >=1.7.2
@@ -18,5 +19,8 @@ dependencies:
   - pydantic >=2.11
   - pyyaml >=6.0.3
   - scipy >=1.16.1
+  - simpleitk >=2.5
   - statsmodels >=0.14.6
+  - tifffile >=2025.5.10
+  - trimesh >=4.6
   - xarray >=2025.9.1

@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _campaign(arguments: argparse.Namespace) -> Campaign:
+def _campaign(arguments: argparse.Namespace, is_dry_run: bool = False) -> Campaign:
     overrides = {}
     for item in arguments.config:
         key, equals, text = item.partition("=")
@@ -100,7 +100,7 @@ def _campaign(arguments: argparse.Namespace) -> Campaign:
             overrides[key] = yaml.load(text, yaml.BaseLoader) if text[:1] in "[{" else text
         except (yaml.YAMLError, RecursionError):
             raise InputError(f"--config: {key} is {text!r}, which is not YAML") from None
-    return read_campaign(arguments.configfile, overrides)
+    return read_campaign(arguments.configfile, overrides, is_dry_run)
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -111,7 +111,8 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _plan(arguments: argparse.Namespace) -> None:
-    print(describe(_campaign(arguments), list_cells=not arguments.summary), flush=True)
+    campaign = _campaign(arguments, is_dry_run=True)
+    print(describe(campaign, list_cells=not arguments.summary), flush=True)
 
 
 def _gather(arguments: argparse.Namespace) -> int:

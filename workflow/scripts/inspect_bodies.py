@@ -4,17 +4,26 @@ import json
 import sys
 
 from meltcell.geometry import make_geometry
-from meltcell.geometry.family import WARNING, GeometryError
+from meltcell.geometry.family import WARNING, Geometry, GeometryError
 from meltcell.meshing.deadline import Deadline
-from meltcell.meshing.mesher import gmsh_model
 from meltcell.support.job import ERROR_PREFIX
+
+
+def notes_on(geometry: Geometry, tolerance: float) -> list[str]:
+    if geometry.is_voxels:
+        return geometry.voxels(tolerance).notes
+    from meltcell.meshing.mesher import gmsh_model  # scans need no gmsh, which a node may lack
+
+    with gmsh_model() as occ:
+        return geometry.inspect(occ)
+
 
 for line in sys.stdin:
     cell, deadline = json.loads(line), Deadline(float(sys.argv[1]))
     deadline.building(files := ", ".join(cell["files"]))
     try:
-        with deadline.enforced(), gmsh_model() as occ:
-            notes = make_geometry(cell["family"], cell["parameters"]).inspect(occ)
+        with deadline.enforced():
+            notes = notes_on(make_geometry(cell["family"], cell["parameters"]), cell["settings"]["tolerance"])
     except GeometryError as error:
         print(ERROR_PREFIX + str(error), flush=True)
         continue

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from meltcell.fem.errors import SolveError
 from meltcell.fem.settings import SolveSettings
 from meltcell.meshing.mesh import Mesh
+from meltcell.meshing.voxels.lattice import VoxelMesh, holds_voxels
 from meltcell.physics import make_physics
 from meltcell.physics.core.solving import solve_physics
 from meltcell.support.job import atomic, explain_errors
@@ -31,7 +32,10 @@ if comm.size != int(ranks):
 report = partial(print, file=sys.stderr, flush=True)
 given = json.loads(settings)
 physics = make_physics(*given.pop("physics"))
-fields = solve_physics(physics, Mesh.load(mesh_file), SolveSettings(**given), comm, report)
-if fields is not None:
+if holds_voxels(mesh_file):
+    from meltcell.physics.core.voxel_solving import solve_voxels
+
+    solve_voxels(physics, VoxelMesh.load(mesh_file), SolveSettings(**given), comm, report, output)
+elif fields := solve_physics(physics, Mesh.load(mesh_file), SolveSettings(**given), comm, report):
     with atomic(output) as path:
         fields.save(path)

@@ -40,9 +40,10 @@ def aspect_snippet(closure: Rock, porosity: float) -> str:
         ),
         "Reference melt viscosity": closure.constituents.needed("melt_viscosity"),
     }
+    size = "" if closure.series.are_crops else f" for a grain size of {closure.grain_size:g} m"
     introduction = (
-        f"From meltcell's {closure.form.replace('_', ' ')} closure of {closure.label} for a grain "
-        f"size of {closure.grain_size:g} m, matched at porosity {porosity:g}. `melt simple` fixes "
+        f"From meltcell's {closure.form.replace('_', ' ')} closure of {closure.label}{size}, "
+        f"matched at porosity {porosity:g}. `melt simple` fixes "
         "the forms k0 phi^3 (1 - phi)^2, xi0 * 0.05 / phi and eta0 exp(-alpha phi). Over the "
         "computed range, at the reference temperature, its values divided by the closure's are:"
     )

@@ -84,6 +84,8 @@ def load_closure(
     if "cell" not in dataset.dims:
         raise ResultsError("a closure needs a campaign's cells, not a single one")
     series = select_series(scalars(dataset), family, parameters)
+    if series.are_crops and grain_size:
+        warn("a scan has its size from voxel_size, so grain_size plays no part")
     mechanism = _mechanism(creep, series)
     chosen |= {"creep": creep} if mechanism.is_diffusion else {}
     closure = Closure(

@@ -150,6 +150,10 @@ class Interpolation:
                 f"{missed} of these {len(cells)} cells missed their tolerance; their errors reach "
                 f"{relative_error(cells, names).max():.2%}"
             )
+        if self.series.are_crops:
+            wall = relative_error(cells, names, "_wall_error").max()
+            if wall > _ROUGH:
+                yield f"the position of the wall leaves these crops uncertain by up to {wall:.0%}"
         if self.series.is_unrelated:
             yield (
                 f"these {len(cells)} {family} bodies may be unrelated, and then no curve "

@@ -32,7 +32,7 @@ def closure_json(closure: Rock) -> str:
         for each in regressions_of(series)
         if each.column.physics in fitted and each.column.variable in variables
     ]
-    lengths = {"cell_edge": closure.cell_edge} if closure.grain_size else {}
+    lengths = {"cell_edge": closure.cell_edge} if closure.grain_size or series.are_crops else {}
     content = {
         "format_version": FORMAT_VERSION,
         "label": closure.label,

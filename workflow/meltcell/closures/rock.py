@@ -142,7 +142,12 @@ class Rock(Interpolation):
 
     @property
     def cell_edge(self) -> float:
-        """The cell's edge in m: the grain size, unless the family has many grains along a cell."""
+        """The cell's edge in m: the grain size, unless the family has many grains along a cell.
+
+        Crops of a scan are in metres already.
+        """
+        if self.series.are_crops:
+            return 1.0
         return self.constituents.needed("grain_size") / float(
             self.series.cells["grain_size"].mean()
         )
@@ -152,6 +157,7 @@ class Rock(Interpolation):
         """The properties whose constituents were all given, with their units."""
         given = set(self.constituents.given())
         given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
+        given |= {"grain_size"} if self.series.are_crops else set()
         given |= {"diffusion"} if self.mechanism.is_diffusion else set()
         if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
             given.add("insulating_cells")

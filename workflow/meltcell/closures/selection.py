@@ -1,6 +1,7 @@
 """Which cells of a dataset, and which material, a closure is made from."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from meltcell.dataset.columns import physics_in
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.series import Series, distinct_shapes, parameters_of, split_into_series
+from meltcell.geometry import FAMILIES, family_class
+from meltcell.geometry.family import GeometryError
 from meltcell.physics import make_physics
 from meltcell.physics.core.declaration import Physics
 
@@ -42,10 +45,19 @@ def _having(table: pd.DataFrame, family: str, name: str, value: Any) -> pd.DataF
         number = pd.to_numeric(value, errors="coerce")
         chosen = table[np.isclose(table[name], number, rtol=1e-12, atol=0)]
     else:
-        chosen = table[table[name] == str(value)]
+        chosen = table[table[name] == _as_stored(family, name, value)]
     if chosen.empty:
         raise ResultsError(f"no {family} cell has {name} {value}; there is {_listed(table[name])}")
     return chosen
+
+
+def _as_stored(family: str, name: str, value: Any) -> str:
+    """The value as the dataset spells it, where one number may stand for x, y and z."""
+    for parameter in family_class(family).parameters if family in FAMILIES else ():
+        if parameter.name == name and parameter.is_triple:
+            with suppress(GeometryError):
+                return " ".join(map(str, parameter.checked(value)))
+    return str(value)
 
 
 def _listed(column: pd.Series) -> str:
@@ -84,6 +96,8 @@ def _is_near(computed: float, wanted: float) -> bool:
 def is_one_curve(series: Series) -> bool:
     """Whether porosity decides the shape, seeds apart: the radii grow along one line."""
     cells = distinct_shapes(series.family, series.cells)
+    if series.are_crops and cells["file"].duplicated().any():
+        return False
     if not series.radii:
         return "seed" in parameters_of(series.family) or cells["porosity"].round(9).is_unique
     radii = series.cells[list(series.radii)].to_numpy()

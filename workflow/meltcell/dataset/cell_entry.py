@@ -31,7 +31,8 @@ class Entry:
     @property
     def shape(self) -> dict[str, float | str]:
         """The family's own measurements."""
-        return {k: v for each in self.averages.values() for k, v in each.shape.items()}
+        found = {k: v for each in self.averages.values() for k, v in each.shape.items()}
+        return found | ({"cell_edge": edge} if (edge := self.geometry.cell_edge) else {})
 
     def description(self) -> dict[str, Any]:
         """The value of each variable in `variables`, and of the family's parameters."""

@@ -14,7 +14,9 @@ from meltcell.physics.core import format_1
 from meltcell.physics.core.declaration import Physics, material_words
 from meltcell.physics.core.quantity import Quantity
 
-_SUFFIX = re.compile(r"(_error|_ensemble_mean|_ensemble_std)?$")
+# Of the names of a result and of its errors.
+ENDINGS = ("", "_error", "_wall_error")
+_SUFFIX = re.compile(r"(_wall_error|_error|_ensemble_mean|_ensemble_std)?$")
 
 
 class Column(NamedTuple):
@@ -92,7 +94,7 @@ def _with_material_dimensions(dataset: xr.Dataset) -> xr.Dataset:
     """Undo a user's `dataset.sel(contrast=0)`, which leaves a coordinate but no dimension."""
     for physics in map(make_physics, PHYSICS):
         if lost := [n for n in physics.material if n in dataset.coords and n not in dataset.dims]:
-            names = [name + end for name in physics.quantities for end in ("", "_error")]
+            names = [name + end for name in physics.quantities for end in ENDINGS]
             own = dataset[[name for name in names if name in dataset]].expand_dims(lost)
             dataset = dataset.drop_vars([*own.data_vars, *lost]).assign(own)
     return dataset

@@ -124,10 +124,15 @@ class _PhysicsTable:
 
     def _value_and_error(self, name: str, quantity: Quantity) -> dict[str, xr.Variable]:
         value, error = _with_error(quantity)
-        return {
+        variables = {
             name: self._filled(lambda found: found.values[name], value, quantity.axes),
             f"{name}_error": self._filled(lambda found: found.errors[name], error, quantity.axes),
         }
+        if any(entry.geometry.cell_edge for entry in self._entries):  # a drawn wall is exact
+            variables[f"{name}_wall_error"] = self._filled(
+                lambda found: found.wall_errors.get(name, 0.0), _of_wall(quantity), quantity.axes
+            )
+        return variables
 
     def _cost(self, name: str) -> xr.Variable:
         long_name, units = variables.COST[name]
@@ -157,17 +162,22 @@ def _with_error(quantity: Quantity) -> tuple[Variable, Variable]:
     return Variable(long_name, units), Variable(f"estimated error of {long_name}", units)
 
 
+def _of_wall(quantity: Quantity) -> Variable:
+    return Variable(f"uncertainty of {quantity.long_name} from the wall's position", quantity.units)
+
+
 def _compaction_length(found: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
-    values, errors = (
-        np.array([found[name + end] for name in compaction.FACTORS]) for end in ("", "_error")
-    )
-    length = compaction.compaction_length(*values)
-    error = compaction.compaction_length_error(values, errors)
+    def factors(end: str) -> np.ndarray:
+        return np.array([found[name + end] for name in compaction.FACTORS])
+
     about, about_error = _with_error(compaction.QUANTITY)
-    return {
-        compaction.NAME: _column(length.tolist(), float, about),
-        f"{compaction.NAME}_error": _column(error.tolist(), float, about_error),
-    }
+    length = compaction.compaction_length(*factors(""))
+    columns = {compaction.NAME: _column(length.tolist(), float, about)}
+    for end, each in (("_error", about_error), ("_wall_error", _of_wall(compaction.QUANTITY))):
+        if compaction.FACTORS[0] + end in found:
+            error = compaction.compaction_length_error(factors(""), factors(end))
+            columns[compaction.NAME + end] = _column(error.tolist(), float, each)
+    return columns
 
 
 def _parameters(rows: list[dict[str, Any]]) -> dict[str, xr.Variable]:

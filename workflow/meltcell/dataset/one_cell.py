@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,10 @@ from meltcell.campaign.jobs.forecast import forecast
 from meltcell.campaign.jobs.progress import CellResults
 from meltcell.campaign.jobs.resources import mesh_minutes
 from meltcell.fem.settings import SolveSettings
-from meltcell.geometry.family import warnings_in
+from meltcell.geometry.family import Geometry, warnings_in
 from meltcell.meshing.settings import MeshSettings
+from meltcell.physics.core.averages import Averages
+from meltcell.physics.core.declaration import Physics
 from meltcell.support.mpi import started_mpi
 
 if TYPE_CHECKING:
@@ -54,13 +56,6 @@ def compute_cell(
     solving = SolveSettings(meshing.tolerance, meshing.method, **solver_settings)
     limits = validated(Jobs, jobs or {}, place)
 
-    # Only now, so that a mistake in the call is reported at once.
-    comm = started_mpi().COMM_SELF
-    from meltcell.meshing.deadline import Deadline
-    from meltcell.meshing.mesher import mesh_phase
-    from meltcell.physics.core.averaging import average
-    from meltcell.physics.core.solving import solve_physics
-
     def report(line: str) -> None:
         if verbose:
             print(line, file=sys.stderr, flush=True)
@@ -69,12 +64,8 @@ def compute_cell(
     for each in cell.physics:
         if each.needs_a_solve(geometry):
             report(f"{each}: meshing")
-            deadline = Deadline(mesh_minutes([forecast(geometry, each, meshing, solving)], limits))
-            mesh = mesh_phase(geometry, each.region, meshing, deadline)
-            fields = solve_physics(each, mesh, solving, comm, report)
-            assert fields is not None, "a lone process is rank 0"
-            averages[each.folder] = average(fields)
-            del mesh, fields  # before the next physics needs the memory
+            minutes = mesh_minutes([forecast(geometry, each, meshing, solving)], limits)
+            averages[each.folder] = _averages(geometry, each, meshing, solving, minutes, report)
 
     # Last, since xarray and pandas would add to the memory of the solves.
     from meltcell.dataset.gathering import gather
@@ -87,3 +78,34 @@ def compute_cell(
     for warning in warnings_in(result["notes"].item()):
         warnings.warn(f"{cell.name}: {warning}", stacklevel=2)
     return result
+
+
+def _averages(
+    geometry: Geometry,
+    physics: Physics,
+    meshing: MeshSettings,
+    solving: SolveSettings,
+    minutes: float,
+    report: Callable[[str], None],
+) -> Averages:
+    """MPI and the libraries load only now, so that a mistake in the call is reported at once."""
+    comm = started_mpi().COMM_SELF
+    if geometry.is_voxels:
+        from meltcell.meshing.voxels.preparing import mesh_voxels
+        from meltcell.physics.core.voxel_averaging import average_voxels
+        from meltcell.physics.core.voxel_solving import solve_voxels
+
+        lattice = mesh_voxels(geometry.voxels(meshing.tolerance), physics.region, meshing.mesh_size)
+        on_voxels = solve_voxels(physics, lattice, solving, comm, report)
+        assert on_voxels is not None, "a lone process is rank 0"
+        return average_voxels(on_voxels)
+
+    from meltcell.meshing.deadline import Deadline
+    from meltcell.meshing.mesher import mesh_phase
+    from meltcell.physics.core.averaging import average
+    from meltcell.physics.core.solving import solve_physics
+
+    mesh = mesh_phase(geometry, physics.region, meshing, Deadline(minutes))
+    fields = solve_physics(physics, mesh, solving, comm, report)
+    assert fields is not None, "a lone process is rank 0"
+    return average(fields)

@@ -17,6 +17,7 @@ FAMILIES = {
     "random": "random_network.RandomNetwork",
     "cad": "cad.Cad",
     "equilibrium": "equilibrium.Equilibrium",
+    "image": "image.ScannedImage",
 }
 
 

@@ -229,6 +229,8 @@ class Geometry:
     outputs: ClassVar[Mapping[str, tuple[str, str]]] = {}
     # Radii that `porosity` may stand in for.
     radii: ClassVar[tuple[str, ...]] = ()
+    # Parameters that only choose a sample of one rock. Cells that differ in no other are a series.
+    sampling: ClassVar[tuple[str, ...]] = ()
     # Jobs are sized from this and from `typical_unknowns`.
     typical_build_seconds: ClassVar[float] = 0.2
 
@@ -257,7 +259,8 @@ class Geometry:
         for parameter in cls.parameters:
             value = given.get(parameter.name, parameter.default)
             if value is None and parameter.name != unknown and not parameter.is_optional:
-                message = f"{cls.family} needs {parameter.name}: {parameter.valid_range}"
+                unit = " (in metres)" * (parameter.units == "m")
+                message = f"{cls.family} needs {parameter.name}{unit}: {parameter.valid_range}"
                 raise GeometryError(message, parameter.name)
             values[parameter.name] = None if value is None else parameter.checked(value)
         if unknown:

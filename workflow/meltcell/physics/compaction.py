@@ -13,6 +13,7 @@ QUANTITY = Quantity(
     "cell edge (solid viscosity / melt viscosity)^0.5",
     models=(POROSITY, BOTH_POROSITIES),
     is_headline=True,
+    length_power=1,
 )
 
 

@@ -80,6 +80,7 @@ class Permeability(Physics):
                 limit=DiluteLimit(0.0, power=2, prefactors={"tubes": 1 / (72 * math.pi)}),
                 comparisons=laws.PERMEABILITY_LAWS,
                 is_headline=True,
+                length_power=2,
             ),
-            "permeability_tensor": Quantity("permeability tensor", area, CARTESIAN),
+            "permeability_tensor": Quantity("permeability tensor", area, CARTESIAN, length_power=2),
         }

@@ -7,7 +7,15 @@ import pandas as pd
 
 from meltcell.dataset.columns import Column
 from meltcell.dataset.series import Series, relative_error
-from meltcell.report.figures.study import FRACTIONS, Law, Study, compared, evenly, in_words
+from meltcell.report.figures.study import (
+    FRACTIONS,
+    Law,
+    Study,
+    compared,
+    evenly,
+    in_words,
+    metres_in,
+)
 from meltcell.support.arrays import Floats
 
 MOST_SERIES, MOST_PROPERTIES = 6, 12
@@ -24,6 +32,8 @@ def findings(study: Study) -> dict[str, list[str]]:
         if len(computed) > len(lines):
             lines.append(f"The fits below cover {len(computed) - len(lines)} more series.")
         units = "" if column.quantity.units == "1" else f", in units of {column.quantity.units}"
+        if column.quantity.length_power and any(each.are_crops for each in computed):
+            units = "" if all(each.are_crops for each in computed) else f"{units} but for scans"
         found[in_words(column).capitalize() + units] = lines
     return found
 
@@ -34,11 +44,15 @@ def _sentences(study: Study, series: Series, column: Column) -> Iterator[str]:
         yield f"{series.label}: exactly 0."
         return
     ends = cells.iloc[[0, -1]].drop_duplicates("porosity")
+    unit = f" {metres_in(column)}".rstrip() * series.are_crops
     values = (
-        f"{cell[column.name]:.4g} at φ = {cell['porosity']:.3g}" for _, cell in ends.iterrows()
+        f"{cell[column.name]:.4g}{unit} at φ = {cell['porosity']:.3g}" for _, cell in ends.iterrows()
     )
     error = relative_error(cells, [column.name]).max()
     yield f"{series.label}: {' and '.join(values)}, with errors of at most {100 * error:.2g}%."
+    if series.are_crops:
+        wall = relative_error(cells, [column.name], "_wall_error").max()
+        yield f"The position of the wall adds up to {100 * wall:.2g}%."
     if law := study.fullest_law(series, column.name, FRACTIONS):
         yield f"{_formula(law)} misses the cells by up to {100 * abs(law.residuals).max():.2g}%."
     yield from _comparisons(column, cells)

@@ -153,13 +153,14 @@ def _shape(cell: dict[Any, Any]) -> str:
 
 def cell_values(study: Study) -> Table:
     cells, names = study.cells, ["porosity", *(column.name for column in study.properties)]
+    errors = {"relative error": relative_error(cells)}
+    if "cell_edge" in cells:
+        errors["relative wall error"] = relative_error(cells, names[1:], "_wall_error")
     rows = [
-        [str(name), *(number(cell[each], 5) for each in names), number(error, 2), cell["notes"]]
-        for name, cell, error in zip(
-            cells.index, cells.to_dict("records"), relative_error(cells), strict=True
-        )
+        [str(name), *(number(cell[n], 5) for n in names), *(number(e, 2) for e in own), cell["notes"]]
+        for name, cell, *own in zip(cells.index, cells.to_dict("records"), *errors.values(), strict=True)
     ]
-    return Table(["cell", *map(_words, names), "relative error", "notes"], rows, 1, _missed(cells))
+    return Table(["cell", *map(_words, names), *errors, "notes"], rows, 1, _missed(cells))
 
 
 def cell_shapes(study: Study) -> dict[str, Table]:

@@ -79,14 +79,15 @@ class _Run:
         self.overrides: Mapping[str, Any] | None = workflow.config_settings.config
         if module and workflow.modifier.path_modifier.replace_prefix("results") != "results":
             raise InputError(f"module {module}: set `results` in its config, and no prefix")
+        is_dry = bool(workflow.output_settings.dryrun)
         if module and config:
             submitted = workflow.remote_exec and driver.submitted_campaign(module)
-            self.campaign, self.overrides = submitted or campaign_of_module(module, config), None
+            self.campaign, self.overrides = submitted or campaign_of_module(module, config, is_dry), None
         elif INVOCATION.document:
-            self.campaign = campaign_of(overridden(INVOCATION.document, self.overrides or {}))
+            self.campaign = campaign_of(overridden(INVOCATION.document, self.overrides or {}), is_dry)
         else:
             self.campaign = driver.campaign_for(
-                self.files, self.overrides or {}, workflow.remote_exec
+                self.files, self.overrides or {}, workflow.remote_exec, is_dry
             )
         if not module:
             config.update(self.campaign.configuration.model_dump())

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,12 +12,13 @@ from meltcell.campaign.inputs.configuration import Configuration, validated
 from meltcell.campaign.inputs.documents import Document, read_documents
 from meltcell.campaign.inputs.entries import expand
 from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.jobs.digests import Digests
 from meltcell.campaign.jobs.earlier import keeping_earlier_result
 from meltcell.campaign.jobs.forecast import Forecast
 from meltcell.campaign.jobs.sources import physics_digest, script_digest
 from meltcell.campaign.jobs.tasks import Task, key_of, tasks_of
 from meltcell.physics import default_physics
-from meltcell.support.job import atomic, file_digest
+from meltcell.support.job import atomic
 
 DEFAULT_CONFIGURATION = Path("config/config.yaml")
 STATE_FOLDER = ".meltcell"
@@ -74,10 +75,10 @@ class Campaign:
 
 
 def read_campaign(
-    files: Iterable[str | Path] = (), overrides: Mapping[str, Any] | None = None
+    files: Iterable[str | Path] = (), overrides: Mapping[str, Any] | None = None, is_dry_run: bool = False
 ) -> Campaign:
     """The campaign of `snakemake --configfile FILES --config OVERRIDES`, or an InputError."""
-    return campaign_of(read_configuration(files, overrides))
+    return campaign_of(read_configuration(files, overrides), is_dry_run)
 
 
 def read_configuration(
@@ -89,23 +90,24 @@ def read_configuration(
     return read_documents(paths, overrides)
 
 
-def campaign_of_module(name: str, config: Mapping[str, Any]) -> Campaign:
+def campaign_of_module(name: str, config: Mapping[str, Any], is_dry_run: bool = False) -> Campaign:
     """The campaign of a Snakemake module's `config`, whose files its workflow has already read."""
-    return campaign_of(Document(dict(config), {(): f"the config of module {name}"}))
+    return campaign_of(Document(dict(config), {(): f"the config of module {name}"}), is_dry_run)
 
 
-def campaign_of(document: Document) -> Campaign:
+def campaign_of(document: Document, is_dry_run: bool = False) -> Campaign:
     configuration = validated(Configuration, document.content, document.place)
     _check_results(Path(configuration.results), document.place("results"))
     cells = expand(configuration, document.place)
 
-    digest_of_file = cache(file_digest)
+    digests = Digests(Path(configuration.results, STATE_FOLDER, "scans.json"), is_dry_run)
     records = {cell.name: cell.record for cell in cells}
     tasks: dict[str, dict[str, Task]] = {name: {} for name in records}
     for cell in cells:
-        for task in tasks_of(cell, configuration, digest_of_file):
+        for task in tasks_of(cell, configuration, partial(digests.of, cell.geometry)):
             is_kept = configuration.keep_earlier_results
             tasks[cell.name][task.phase] = keeping_earlier_result(task) if is_kept else task
+    digests.remember()
 
     averages = [(t.kept_keys or t.keys)["average"] for own in tasks.values() for t in own.values()]
     # A physics that needs no solve has no key, but has its variables.

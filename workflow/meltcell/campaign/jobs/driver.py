@@ -27,9 +27,11 @@ SNAPSHOT_VARIABLE = "MELTCELL_CAMPAIGN"
 MOST_FAILURES_SHOWN = 20
 
 
-def campaign_for(files: Sequence[Path], overrides: Mapping[str, Any], remote: bool) -> Campaign:
+def campaign_for(
+    files: Sequence[Path], overrides: Mapping[str, Any], remote: bool, is_dry_run: bool = False
+) -> Campaign:
     """A job on a cluster reads the Snakefile again, and must see the campaign that submitted it."""
-    return (remote and submitted_campaign()) or read_campaign(files, overrides)
+    return (remote and submitted_campaign()) or read_campaign(files, overrides, is_dry_run)
 
 
 def submitted_campaign(module: str | None = None) -> Campaign | None:
@@ -42,7 +44,7 @@ def snapshot_variable(module: str | None) -> str:
 
 
 def inspect_bodies(campaign: Campaign) -> None:
-    """Refuse users' faulty CAD bodies before any job. That takes gmsh, in a process of its own.
+    """Refuse users' faulty bodies and scans before any job. A body takes gmsh, in a process of its own.
 
     If gmsh cannot run here, as on some login nodes, the mesh jobs find the same faults.
     """

@@ -106,10 +106,10 @@ def stale_by_code_alone(campaign: Campaign) -> set[str]:
 
 
 def meshes_to_picture(campaign: Campaign) -> dict[str, Path]:
-    """The first mesh of each finished cell that has any elements."""
+    """The first mesh of each finished cell that has any elements, or is a scan."""
     meshes: dict[str, Path] = {}
     for task in campaign.all_tasks:
-        if (found := averages(task)) and found.cost.elements:
+        if (found := averages(task)) and (found.cost.elements or found.wall_errors):
             meshes.setdefault(task.cell, Path(task.result("mesh")))
     return meshes
 

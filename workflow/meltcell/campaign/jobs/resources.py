@@ -44,13 +44,13 @@ class Chain(NamedTuple):
 
 def ranks_for(forecast: Forecast, jobs: Jobs, attempt: int = 1) -> int:
     ranks = max(forecast.unknowns // jobs.unknowns_per_rank, 1)
-    return min(ranks * 2 ** (attempt - 1), jobs.max_ranks)
+    return min(ranks * 2 ** (attempt - 1), jobs.max_ranks, forecast.most_ranks or jobs.max_ranks)
 
 
 def expected_usage(stage: str, forecast: Forecast, ranks: int, is_warm: bool = False) -> Usage:
     share, ranks = (1.0, ranks) if stage == "solve" else (LIGHT_SHARE, 1)
     seconds = forecast.mesh_seconds if stage == "mesh" else share * forecast.solve_seconds
-    memory = share * forecast.solve_memory_mb
+    memory = max(share * forecast.solve_memory_mb, forecast.mesh_memory_mb * (stage == "mesh"))
     start = WARM_START_SECONDS if is_warm and ranks == 1 else START_SECONDS
     return Usage(seconds + ranks * start[stage], memory + ranks * START_MEMORY_MB[stage])
 

@@ -69,7 +69,7 @@ def tasks_of(
     meshing = MeshSettings(**vars(cell.settings))
     solving = SolveSettings(meshing.tolerance, meshing.method, **vars(configuration.solver))
     parameters = parameters_of(type(geometry))
-    files = [value for name, value in cell.given.items() if parameters[name].kind == "file"]
+    files = [value for name, value in cell.given.items() if parameters[name].is_path]
     shape = {
         "family": geometry.family,
         "parameters": cell.given,

@@ -40,6 +40,8 @@ class Averages(Record):
     versions: dict[str, str] = field(default_factory=dict)
     petsc_options: str = ""
     origin: Origin | None = None
+    # Like `errors`, from the position of the wall. Only an image has them.
+    wall_errors: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | asdict(self)

@@ -17,7 +17,7 @@ _WHY_NO_SOLVE = {"melt": "the melt is isolated", "solid": "the grains are loose"
 
 
 def average(fields: Fields) -> Averages:
-    found = _averages(fields.physics, _energies(fields), fields.mesh.info)
+    found = averages_from(fields.physics, _energies(fields), fields.mesh.info)
     notes, is_cut = fields.notes, fields.mesh.phase == "melt" and fields.mesh.info.thread_area > 0
     if is_cut:
         notes = [*notes, f"the {fields.physics} is known only to lie between 0 and its error bar"]
@@ -40,7 +40,7 @@ def without_solve(physics: Physics, phase: Phase, porosity: float) -> Averages:
         connected={phase: False},
         notes=[_WHY_NO_SOLVE[phase]],
     )
-    return _averages(physics, Energies(zeros, zeros), cell)
+    return averages_from(physics, Energies(zeros, zeros), cell)
 
 
 @cache
@@ -66,7 +66,7 @@ def _energies(fields: Fields) -> Energies:
     return Energies(values, np.sqrt(np.outer(errors, errors)))
 
 
-def _averages(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:
+def averages_from(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:
     found = physics.averages(energy, cell)
     return Averages(
         physics.region,

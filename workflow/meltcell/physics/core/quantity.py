@@ -67,3 +67,5 @@ class Quantity:
     needs_spanning: Phase | None = None
     # If the limit depends on the family's shape. `limit` is then only the usual one.
     limit_in: Callable[[Geometry], DiluteLimit] | None = None
+    # The power of the cell's edge in its unit, by which crops of a scan are brought to metres.
+    length_power: int = 0

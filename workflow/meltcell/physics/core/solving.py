@@ -15,6 +15,7 @@ from meltcell.fem.adaptive.loop import Report, Result, solve_to_tolerance
 from meltcell.fem.cost import Cost
 from meltcell.fem.faces import has_no_source
 from meltcell.fem.settings import SolveSettings
+from meltcell.meshing.info import MeshInfo
 from meltcell.meshing.mesh import Mesh
 from meltcell.physics.core.declaration import Physics
 from meltcell.physics.core.fields import Fields, equations_of
@@ -52,13 +53,7 @@ def solve_physics(
         result = solve_to_tolerance(
             mesh, task, settings, comm, lambda line: report(f"{physics}: {line}")
         )
-    cost = replace(
-        result.cost,
-        ranks=comm.size,
-        mesh_seconds=mesh.info.mesh_seconds,
-        seconds=mesh.info.mesh_seconds + time.perf_counter() - started,
-        peak_memory_mb=comm.allreduce(_peak_memory_mb()),
-    )
+    cost = finished_cost(result.cost, mesh.info, started, comm)
     if comm.rank > 0:
         return None
     return Fields(
@@ -70,19 +65,30 @@ def solve_physics(
         converged=not result.shortfall,
         cost=cost,
         notes=result.notes + ([f"the {physics} {result.shortfall}"] if result.shortfall else []),
-        versions=_versions(mesh),
+        versions=solver_versions(mesh.info),
         petsc_options=result.petsc_options,
     )
 
 
-def _versions(mesh: Mesh) -> dict[str, str]:
+def finished_cost(cost: Cost, info: MeshInfo, started: float, comm: MPI.Intracomm) -> Cost:
+    """The solver's cost, with that of the job around it."""
+    return replace(
+        cost,
+        ranks=comm.size,
+        mesh_seconds=info.mesh_seconds,
+        seconds=info.mesh_seconds + time.perf_counter() - started,
+        peak_memory_mb=comm.allreduce(_peak_memory_mb()),
+    )
+
+
+def solver_versions(info: MeshInfo) -> dict[str, str]:
     # A module system can swap these two libraries under the Python packages that wrap them.
     loaded = {
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1]))),
     }
     modules = loaded_versions(name for name in MODULES if name != "gmsh")
-    return merged_versions([mesh.info.versions, modules, installed_versions(PACKAGES), loaded])
+    return merged_versions([info.versions, modules, installed_versions(PACKAGES), loaded])
 
 
 def _peak_memory_mb() -> float:

@@ -133,7 +133,8 @@ class Chart:
     def data(self, axes: Axes, series: Series, x: str, quantity: str, model: str = "") -> None:
         """The magnitude of a result against a column, with our fit and the paper's."""
         cells = series.cells
-        self.points(axes, series, cells[x], cells[quantity].abs(), cells[f"{quantity}_error"])
+        errors = cells[f"{quantity}_error"] + cells.get(f"{quantity}_wall_error", 0.0)
+        self.points(axes, series, cells[x], cells[quantity].abs(), errors)
         colour, shown = self.study.looks[series].colour, cells[cells[quantity].abs() > 0]
         # Cells that porosity does not decide have no curve against it that is worth drawing.
         scattered = model == "porosity" and self.study.law(series, quantity, HYBRID)

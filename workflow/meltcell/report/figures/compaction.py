@@ -10,8 +10,9 @@ LENGTH = "compaction length $\\delta\\,/\\,\\ell\\sqrt{\\mu_s/\\mu_f}$"
 
 
 def charts(study: Study) -> Iterator[Chart]:
-    if study.having("compaction_length"):
+    if study.drawn("compaction_length"):
         yield _lengths(study)
+    if study.having("compaction_length"):
         yield _expressions(study)
 
 
@@ -24,7 +25,7 @@ def _lengths(study: Study) -> Chart:
     )
     chart = Chart(study, "compaction_length", caption)
     axes = chart.panel(POROSITY, LENGTH)
-    for series in study.having("compaction_length"):
+    for series in study.drawn("compaction_length"):
         chart.data(axes, series, "porosity", "compaction_length", "porosity")
     at = span(study.cells["porosity"][study.cells["compaction_length"] > 0], margin=1.15)
     chart.model(axes, at, paper.compaction_length_estimate(at, at), "the paper's estimate", "--")

@@ -13,7 +13,7 @@ PERMEABILITY = "permeability $k/\\ell^2$"
 
 
 def charts(study: Study) -> Iterator[Chart]:
-    permeable = study.having("permeability")
+    permeable = study.drawn("permeability")
     with_tubes = [series for series in permeable if "tube_radius" in series.radii]
     if permeable:
         yield _against_porosity(study, permeable)

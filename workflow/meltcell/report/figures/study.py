@@ -110,6 +110,10 @@ class Study:
         names = (name for name in self.cells if "_anisotropy" in name and "_ensemble_" not in name)
         return [name for name in names if self.cells[name].notna().any()]
 
+    def drawn(self, quantity: str) -> list[Series]:
+        """Those `having` a value in the cell's own units, as all but the crops of scans do."""
+        return [each for each in self.having(quantity) if not each.are_crops]
+
     def having(self, quantity: str) -> list[Series]:
         """The series with a value that a logarithmic axis can show."""
         return [each for each in self.series if (each.cells[quantity].abs() > 0).any()]
@@ -146,6 +150,12 @@ def compared(comparison: Comparison, cells: pd.DataFrame) -> Floats:
 def in_words(column: Column) -> str:
     """The column's name for a reader, such as "conductivity at contrast 0.01"."""
     return column.name.replace("_", " ")
+
+
+def metres_in(column: Column) -> str:
+    """The unit of a result for the crops of a scan, if it holds a length."""
+    units = column.quantity.units.replace("cell edge^2", "m²").replace("cell edge", "m")
+    return units.replace("(solid viscosity / melt viscosity)^0.5", "√(μs / μf)") * bool(column.quantity.length_power)
 
 
 def evenly[T](items: list[T], count: int) -> list[T]:

@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +12,7 @@ import numpy as np
 from meltcell.fem.equations import CellProblem
 from meltcell.meshing.mesh import MELT, Mesh
 from meltcell.physics.core.fields import Fields
+from meltcell.physics.core.voxel_fields import VoxelFields
 from meltcell.report.views.sampling import Sample, lattice, on_facets, reflections, sampled
 from meltcell.support.arrays import Floats, Integers
 
@@ -33,6 +34,22 @@ def write_paraview(fields: Fields, directory: str | PathLike[str]) -> None:
         _write_volume(Path(f"{stem}.vtu"), fields, in_volume)
     if fields.problems and fields.mesh.region == "grains":
         _write_boundaries(Path(f"{stem}-boundaries.vtu"), fields)
+
+
+def write_image_data(fields_file: str, directory: str | PathLike[str]) -> None:
+    """The same for voxels, as <folder>.vti. The wall is the contour of `melt` at 0."""
+    fields = VoxelFields.load(fields_file)
+    heights, arrays = fields.samples(fields_file)
+    arrays["melt"] = heights[..., None]
+    in_order = {k: v.transpose(2, 1, 0, 3).reshape(heights.size, -1).astype("<f4") for k, v in arrays.items()}
+    extent = " ".join(f"0 {count - 1}" for count in heights.shape)
+    grid = {
+        "WholeExtent": extent,
+        "Origin": " ".join(str(each / fields.step / 2) for each in fields.spacing),
+        "Spacing": " ".join(map(str, fields.spacing)),
+    }
+    path = Path(directory, f"{fields.physics.folder}.vti")
+    _write_vtk(path, "ImageData", grid, {"Extent": extent}, {"PointData": in_order})
 
 
 def _write_volume(path: Path, fields: Fields, problems: list[CellProblem]) -> None:
@@ -103,17 +120,7 @@ def _write_vtu(
     arrays: dict[str, np.ndarray],
     cell_arrays: dict[str, np.ndarray],
 ) -> None:
-    root = ElementTree.Element(
-        "VTKFile",
-        type="UnstructuredGrid",
-        version="1.0",
-        byte_order="LittleEndian",
-        header_type="UInt64",
-        compressor="vtkZLibDataCompressor",
-    )
-    grid = ElementTree.SubElement(root, "UnstructuredGrid")
     counts = {"NumberOfPoints": str(len(points)), "NumberOfCells": str(len(cells))}
-    piece = ElementTree.SubElement(grid, "Piece", counts)
     corners, kind = (3, VTK_TRIANGLE) if cells.shape[1] == 3 else (4, VTK_TETRAHEDRON)
     sections = {
         "Points": {"points": points.astype("<f8")},
@@ -125,6 +132,25 @@ def _write_vtu(
         "PointData": arrays,
         "CellData": cell_arrays,
     }
+    _write_vtk(path, "UnstructuredGrid", {}, counts, sections)
+
+
+def _write_vtk(
+    path: Path,
+    kind: str,
+    of_grid: dict[str, str],
+    of_piece: dict[str, str],
+    sections: Mapping[str, Mapping[str, np.ndarray]],
+) -> None:
+    root = ElementTree.Element(
+        "VTKFile",
+        type=kind,
+        version="1.0",
+        byte_order="LittleEndian",
+        header_type="UInt64",
+        compressor="vtkZLibDataCompressor",
+    )
+    piece = ElementTree.SubElement(ElementTree.SubElement(root, kind, of_grid), "Piece", of_piece)
     for tag, content in sections.items():
         section = ElementTree.SubElement(piece, tag)
         for name, values in content.items():

@@ -12,11 +12,12 @@ from meltcell.report.views.sampling import divisions_for, on_facets, reflections
 from meltcell.support.arrays import Floats, Integers
 
 ORANGE, PALE_ORANGE, GREY = (232, 106, 44), (250, 190, 120), (150, 165, 140)
+SCALE = 0.62  # the cell's longest edge, in widths of the picture
 _OVERSAMPLING = 2
 _EYE = np.array([0.80, 0.43, 0.42]) / np.linalg.norm([0.80, 0.43, 0.42])
 _RIGHT = np.array([-_EYE[1], _EYE[0], 0]) / np.hypot(*_EYE[:2])
 VIEW = np.array([_RIGHT, np.cross(_EYE, _RIGHT), _EYE])
-_LIGHT = np.array([-0.35, 0.55, 0.76])
+LIGHT = np.array([-0.35, 0.55, 0.76])
 
 
 def render_shape(mesh: Mesh, pixels: int) -> Image.Image:
@@ -41,12 +42,12 @@ def render_shape(mesh: Mesh, pixels: int) -> Image.Image:
 
     image = Image.new("RGB", (size, size), "white")
     canvas = ImageDraw.Draw(image)
-    _draw_edges(canvas, half, size, front=False)
+    draw_edges(canvas, half, size, front=False)
     order = np.argsort(seen[:, :, 2].sum(axis=1))
     outlines = _on_canvas(seen[order], size).reshape(-1, 6)
     for outline, shade in zip(outlines.tolist(), shades[order].tolist(), strict=True):
         canvas.polygon(outline, fill=shade)
-    _draw_edges(canvas, half, size, front=True)
+    draw_edges(canvas, half, size, front=True)
     return image.reduce(_OVERSAMPLING)
 
 
@@ -68,7 +69,7 @@ def shading(seen: Floats) -> Floats:
     """How brightly each triangle is lit, from its corners as the viewer sees them."""
     normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
     normals /= np.copysign(np.linalg.norm(normals, axis=1) + 1e-300, normals[:, 2])[:, None]
-    return 0.38 + 0.66 * np.clip(normals @ _LIGHT, 0, 1)
+    return 0.38 + 0.66 * np.clip(normals @ LIGHT, 0, 1)
 
 
 def _shaded(seen: Floats, colours: Integers) -> Integers:
@@ -80,10 +81,10 @@ def _shaded(seen: Floats, colours: Integers) -> Integers:
 
 
 def _on_canvas(seen: Floats, size: int) -> Floats:
-    return size * (0.5 + 0.62 * seen[..., :2] * (1, -1))
+    return size * (0.5 + SCALE * seen[..., :2] * (1, -1))
 
 
-def _draw_edges(canvas: ImageDraw.ImageDraw, half: Floats, size: int, front: bool) -> None:
+def draw_edges(canvas: ImageDraw.ImageDraw, half: Floats, size: int, front: bool) -> None:
     for ends in map(np.array, combinations(product((-0.5, 0.5), repeat=3), 2)):
         is_edge, hidden = np.abs(ends[0] - ends[1]).sum() == 1, (ends == -0.5).all(axis=1).any()
         if is_edge and hidden != front:

@@ -1,0 +1,1 @@
+"""From an array of voxels to a smooth wall on their lattice, which the solver cuts elements with."""
