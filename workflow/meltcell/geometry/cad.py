@@ -1,5 +1,6 @@
-"""The user's own body, from a STEP or BREP file."""
+"""The user's own body, from a STEP or BREP file, or as a closed surface in an STL file."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,8 +8,9 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from meltcell.geometry import cube
-from meltcell.geometry.bodies import fit
+from meltcell.geometry.bodies import fit, stl_file, voxel_counts
 from meltcell.geometry.family import (
+    VOXEL_TOLERANCE,
     WARNING,
     Geometry,
     GeometryError,
@@ -17,6 +19,7 @@ from meltcell.geometry.family import (
     Point,
     Region,
     Shape,
+    Voxels,
     phases_in,
     triple,
 )
@@ -38,7 +41,7 @@ class Cad(Geometry):
     family = "cad"
     symmetry = "periodic"
     parameters = (
-        Parameter("file", "STEP or BREP file", "file"),
+        Parameter("file", "STEP, BREP or STL file", "file"),
         Parameter("phase", "what the body is", "choice", choices=("melt", "solid"), default="melt"),
         Parameter(
             "cell_size",
@@ -66,15 +69,35 @@ class Cad(Geometry):
 
     def check(self) -> None:
         path = Path(self["file"])
-        if path.suffix.lower() not in _SIGNATURES:
-            raise self._fault(f"must end in one of {', '.join(_SIGNATURES)}")
+        if not self.is_voxels and path.suffix.lower() not in _SIGNATURES:
+            raise self._fault(f"must end in one of {', '.join(_SIGNATURES)}, .stl")
         try:
+            if self.is_voxels:
+                with self._naming_the_file():
+                    stl_file.checked_encoding(path)
+                return
             with path.open("rb") as file:
                 start = file.read(4096)
         except OSError as error:
             raise self._fault(f"cannot be read: {error.strerror}") from None
         if _SIGNATURES[path.suffix.lower()] not in start:
             raise self._fault("is empty" if not start else f"is not a {path.suffix} file inside")
+
+    @property
+    def is_voxels(self) -> bool:
+        return Path(self["file"]).suffix.lower() == ".stl"
+
+    def voxels(self, tolerance: float) -> Voxels:
+        from meltcell.geometry.bodies.voxelising import voxels_of  # a dry run loads no SciPy
+
+        with self._naming_the_file():
+            triangles = stl_file.triangles_in(Path(self["file"]))
+            return voxels_of(
+                triangles, self["phase"], self._size, self["origin"], self.box, tolerance
+            )
+
+    def voxel_count(self, tolerance: float) -> float:
+        return math.prod(voxel_counts.counts_for(self.box, tolerance))
 
     def typical_unknowns(self, phase: Region) -> float:
         # Imported here, so that an edit to the forecast makes no mesh stale.
@@ -105,7 +128,7 @@ class Cad(Geometry):
         return Shape([], porosity, porosity_slack=slack, notes=drawn.notes)
 
     def inspect(self, occ: Any) -> list[str]:
-        return self._read(occ).notes
+        return (self.voxels(VOXEL_TOLERANCE) if self.is_voxels else self._read(occ)).notes
 
     def _read(self, occ: Any) -> "Drawing":
         """The file's body in the cell, or a GeometryError if it makes no cell."""
@@ -149,6 +172,8 @@ class Cad(Geometry):
 
         from meltcell.geometry.bodies.units import UnitError, without_conversion
 
+        if self.is_voxels:
+            raise self._fault("is a surface of triangles, which is solved on voxels, not on a mesh")
         gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
         gmsh.option.setNumber("Geometry.OCCScaling", 1 / self._size)
         path = Path(self["file"])
