@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import trimesh
 
+import meltcell
 from meltcell.geometry import GeometryError
 from meltcell.geometry.bodies.rays import shares_inside
 from meltcell.geometry.family import warnings_in
@@ -224,3 +225,13 @@ def test_a_dry_run_counts_voxels_without_a_reader_or_a_kernel(tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "a.stl"]
     assert subprocess.check_output(command, cwd=WORKFLOW, text=True) == f"{104 * 52 * 52} set()\n"
+
+
+def test_a_pipe_across_a_face_of_a_box_has_poiseuilles_flow(tmp_path):
+    (file := tmp_path / "a.stl").write_bytes(binary(tube((4, 5.5, -1), (4, 5.5, 6), 2, 256)))
+    found = meltcell.compute_cell(
+        "cad", file=file, cell_size=[10, 6, 5], physics={"viscosity": False}
+    )
+    exact = np.diag([0, 0, math.pi * 0.2**4 / 8 / 0.6])
+    assert found["permeability_tensor"].values == pytest.approx(exact, rel=2e-2)
+    assert abs(found["permeability"] - exact.trace() / 3) < found["permeability_error"]
