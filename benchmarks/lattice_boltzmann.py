@@ -1,12 +1,13 @@
-"""lattice_boltzmann.py MELT.npy THREADS: lbmpy's permeabilities of a crop, and its time to 1%.
+"""lattice_boltzmann.py MELT.npy THREADS [RATE...]: lbmpy's permeabilities, and its time to 1%.
 
-It runs in any Python that has lbmpy, and prints JSON. The crop has free slip on its sides and a
+It runs in any Python that has lbmpy, Cython and py-cpuinfo, and prints JSON. The crop has free slip on its sides and a
 pressure drop along the flow, which is the mirrored sample at no more voxels than its own. To
 favour lbmpy, it runs in single precision, compiling and set-up are not timed, the relaxation rate
 is the quickest of three, and the clock stops as soon as the value stays within 1% of its last.
 """
 
 import json
+import math
 import sys
 import time
 
@@ -16,7 +17,7 @@ from lbmpy import LBMConfig, LBStencil, Method, Stencil
 from lbmpy.boundaries import FixedDensity, FreeSlip, NoSlip
 from lbmpy.lbstep import LatticeBoltzmannStep
 
-RELAXATION_RATES = (1.4, 1.7, 1.85)
+RELAXATION_RATES = (1.0, 1.4, 1.7)
 STEPS_BETWEEN_LOOKS, DENSITY_DROP = 50, 1e-3
 
 
@@ -25,8 +26,9 @@ def simulation(melt: np.ndarray, rate: float, threads: int) -> LatticeBoltzmannS
     stencil = LBStencil(Stencil.D3Q19)
     # This pair of rates puts a flat wall halfway between voxels, whatever the viscosity.
     rates = [rate, 1 / (3 / 16 / (1 / rate - 0.5) + 0.5)]
-    config = ps.CreateKernelConfig(default_dtype="float32")
+    config = ps.CreateKernelConfig(default_dtype="float32", target=ps.Target.CurrentCPU)
     config.cpu.openmp.enable, config.cpu.openmp.num_threads = True, threads
+    config.cpu.vectorize.enable = config.cpu.vectorize.assume_inner_stride_one = True
     step = LatticeBoltzmannStep(
         domain_size=melt.shape,
         lbm_config=LBMConfig(stencil=stencil, method=Method.TRT, relaxation_rates=rates),
@@ -48,11 +50,16 @@ def simulation(melt: np.ndarray, rate: float, threads: int) -> LatticeBoltzmannS
     return step
 
 
-def converge(melt: np.ndarray, rate: float, threads: int) -> dict[str, float]:
+def converge(
+    melt: np.ndarray, rate: float, threads: int, most: float = math.inf
+) -> dict[str, float]:
+    """A rate that diverges, or takes more than `most` steps, gets an endless time."""
     step, viscosity = simulation(melt, rate, threads), (1 / rate - 0.5) / 3
     step.run(2)
     loop, values, seconds = step.get_time_loop(), [], []
-    while len(values) < 8 or np.ptp(values[-len(values) // 3 :]) > 2e-3 * abs(values[-1]):
+    while len(values) < 8 or not np.ptp(values[-len(values) // 3 :]) < 3e-3 * abs(values[-1]):
+        if len(values) * STEPS_BETWEEN_LOOKS > most or not np.isfinite(values).all():
+            return {"seconds": math.inf, "rate": rate}
         started = time.perf_counter()
         loop.run(STEPS_BETWEEN_LOOKS)
         seconds.append(time.perf_counter() - started)
@@ -70,7 +77,8 @@ def converge(melt: np.ndarray, rate: float, threads: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     crop, threads = np.load(sys.argv[1]).T, int(sys.argv[2])
-    tried = [converge(crop, rate, threads) for rate in RELAXATION_RATES]
+    rates = [float(rate) for rate in sys.argv[3:]] or RELAXATION_RATES
+    tried = [converge(crop, rate, threads, most=60 * len(crop)) for rate in rates]
     print(json.dumps(tried), file=sys.stderr)
     best = min(tried, key=lambda run: run["seconds"])
     others = [converge(np.moveaxis(crop, axis, 0), best["rate"], threads) for axis in (1, 2)]

@@ -23,7 +23,9 @@ for line in sys.stdin:
     deadline.building(files := ", ".join(cell["files"]))
     try:
         with deadline.enforced():
-            notes = notes_on(make_geometry(cell["family"], cell["parameters"]), cell["settings"]["tolerance"])
+            notes = notes_on(
+                make_geometry(cell["family"], cell["parameters"]), cell["settings"]["tolerance"]
+            )
     except GeometryError as error:
         print(ERROR_PREFIX + str(error), flush=True)
         continue

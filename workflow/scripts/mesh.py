@@ -26,7 +26,10 @@ with deadline.enforced():
 
         deadline.building("the wall in the voxels")
         voxels = geometry.voxels(settings.tolerance)
-        save, digest_read = mesh_voxels(voxels, cell["phase"], settings.mesh_size).save, voxels.digest
+        save, digest_read = (
+            mesh_voxels(voxels, cell["phase"], settings.mesh_size).save,
+            voxels.digest,
+        )
     else:
         from meltcell.meshing.mesher import mesh_phase
 

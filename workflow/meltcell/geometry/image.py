@@ -54,7 +54,9 @@ class ScannedImage(Geometry):
             default="mirror",
         ),
         _counts("shape", "voxels in a raw file, as z y x", 1),
-        Parameter("dtype", "type of a raw file's values", "choice", choices=TYPES, is_optional=True),
+        Parameter(
+            "dtype", "type of a raw file's values", "choice", choices=TYPES, is_optional=True
+        ),
         Parameter(
             "byte_order", "of a raw file", "choice", choices=("little", "big"), default="little"
         ),
@@ -127,7 +129,9 @@ class ScannedImage(Geometry):
 
     def crop(self) -> tuple[np.ndarray, str]:
         """The values (x, y, z) as the file has them, and a digest of those."""
-        x, y, z = (slice(n, n + m) for n, m in zip(self["crop_origin"], self["crop_size"], strict=True))
+        x, y, z = (
+            slice(n, n + m) for n, m in zip(self["crop_origin"], self["crop_size"], strict=True)
+        )
         with explained(Path(self["file"])):
             values = self.scan.read((z, y, x))
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
@@ -156,7 +160,9 @@ class ScannedImage(Geometry):
             )
         if share in (0, 1):
             raise self._fault(f"has {'every' if share else 'no'} voxel {which}; it holds {holds}")
-        notes = [f"the melt is the {100 * share:.3g}% of the {_by(values.shape)} crop that is {which}"]
+        notes = [
+            f"the melt is the {100 * share:.3g}% of the {_by(values.shape)} crop that is {which}"
+        ]
         if self["melt"] not in SIDES and len(distinct) > 2:
             notes.append(f"{WARNING}of the labels {holds}, all but {self['melt']} count as solid")
         notes += self._doubts_on_size()

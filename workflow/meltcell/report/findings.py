@@ -46,7 +46,8 @@ def _sentences(study: Study, series: Series, column: Column) -> Iterator[str]:
     ends = cells.iloc[[0, -1]].drop_duplicates("porosity")
     unit = f" {metres_in(column)}".rstrip() * series.are_crops
     values = (
-        f"{cell[column.name]:.4g}{unit} at φ = {cell['porosity']:.3g}" for _, cell in ends.iterrows()
+        f"{cell[column.name]:.4g}{unit} at φ = {cell['porosity']:.3g}"
+        for _, cell in ends.iterrows()
     )
     error = relative_error(cells, [column.name]).max()
     yield f"{series.label}: {' and '.join(values)}, with errors of at most {100 * error:.2g}%."

@@ -157,8 +157,15 @@ def cell_values(study: Study) -> Table:
     if "cell_edge" in cells:
         errors["relative wall error"] = relative_error(cells, names[1:], "_wall_error")
     rows = [
-        [str(name), *(number(cell[n], 5) for n in names), *(number(e, 2) for e in own), cell["notes"]]
-        for name, cell, *own in zip(cells.index, cells.to_dict("records"), *errors.values(), strict=True)
+        [
+            str(name),
+            *(number(cell[n], 5) for n in names),
+            *(number(e, 2) for e in own),
+            cell["notes"],
+        ]
+        for name, cell, *own in zip(
+            cells.index, cells.to_dict("records"), *errors.values(), strict=True
+        )
     ]
     return Table(["cell", *map(_words, names), *errors, "notes"], rows, 1, _missed(cells))
 

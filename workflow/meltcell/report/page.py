@@ -94,7 +94,9 @@ def write_report(
 def _drawings(study: Study, meshes: Mapping[str, str | PathLike[str]]) -> Iterator[PlannedFigure]:
     yield PlannedFigure("Shapes", "shapes", shapes.CAPTION, lambda: shapes.gallery(study, meshes))
     if any(series.are_crops for series in study.series):
-        yield PlannedFigure("Scans", "slices", scans.SLICES_CAPTION, lambda: scans.slices(study, meshes))
+        yield PlannedFigure(
+            "Scans", "slices", scans.SLICES_CAPTION, lambda: scans.slices(study, meshes)
+        )
     for chart in scans.charts(study):
         yield PlannedFigure("Scans", chart.name, chart.caption, chart.finish)
     for name in dict.fromkeys(physics.name for physics in study.physics):

@@ -82,9 +82,14 @@ class _Run:
         is_dry = bool(workflow.output_settings.dryrun)
         if module and config:
             submitted = workflow.remote_exec and driver.submitted_campaign(module)
-            self.campaign, self.overrides = submitted or campaign_of_module(module, config, is_dry), None
+            self.campaign, self.overrides = (
+                submitted or campaign_of_module(module, config, is_dry),
+                None,
+            )
         elif INVOCATION.document:
-            self.campaign = campaign_of(overridden(INVOCATION.document, self.overrides or {}), is_dry)
+            self.campaign = campaign_of(
+                overridden(INVOCATION.document, self.overrides or {}), is_dry
+            )
         else:
             self.campaign = driver.campaign_for(
                 self.files, self.overrides or {}, workflow.remote_exec, is_dry

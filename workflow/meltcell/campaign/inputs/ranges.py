@@ -38,7 +38,11 @@ def values_of(name: str, value: Any, kind: str, place: Place) -> list[Any]:
         raise InputError(f"{place()}: {name} has no value")
     values: list[Any] = []
     for item in items:
-        values += _range(item, kind in ("integer", "counts"), place) if isinstance(item, Mapping) else [item]
+        values += (
+            _range(item, kind in ("integer", "counts"), place)
+            if isinstance(item, Mapping)
+            else [item]
+        )
         if len(values) > MAX_CELLS:
             raise InputError(too_many_cells(place(), len(values)))
     return values

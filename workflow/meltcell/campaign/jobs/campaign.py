@@ -75,7 +75,9 @@ class Campaign:
 
 
 def read_campaign(
-    files: Iterable[str | Path] = (), overrides: Mapping[str, Any] | None = None, is_dry_run: bool = False
+    files: Iterable[str | Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    is_dry_run: bool = False,
 ) -> Campaign:
     """The campaign of `snakemake --configfile FILES --config OVERRIDES`, or an InputError."""
     return campaign_of(read_configuration(files, overrides), is_dry_run)

@@ -19,7 +19,7 @@ REGISTRIES = (PACKAGE / "geometry" / "__init__.py", PACKAGE / "physics" / "__ini
 _DESCRIPTIONS = ("title", "workload", "quantities")
 _UNUSED = {"solve": (*_DESCRIPTIONS, "averages", "remarks"), "average": _DESCRIPTIONS, "gather": ()}
 # Those of a family that only size its jobs.
-_FORECASTS = ("typical_unknowns", "typical_build_seconds")
+_FORECASTS = ("typical_unknowns", "voxel_count", "typical_build_seconds")
 
 
 class _Source(NamedTuple):

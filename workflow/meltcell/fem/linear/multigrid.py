@@ -18,9 +18,16 @@ from meltcell.support.arrays import Floats
 
 
 def algebraic_multigrid(
-    matrix: PETSc.Mat, package: str, prefix: str = "", has_contrast: bool = False
+    matrix: PETSc.Mat,
+    package: str,
+    prefix: str = "",
+    has_contrast: bool = False,
+    is_small: bool = False,
 ) -> PETSc.PC:
-    """One V-cycle. PETSc options with this prefix override the choices made here."""
+    """One V-cycle. PETSc options with this prefix override the choices made here.
+
+    If the matrix is a small part of a quick solve, setting up matters more than the cycle's quality.
+    """
     pc = PETSc.PC().create(matrix.comm)
     pc.setOptionsPrefix(prefix or None)
     pc.setOperators(matrix)
@@ -36,6 +43,8 @@ def algebraic_multigrid(
             "pc_gamg_aggressive_coarsening": int(bool(matrix.getNearNullSpace())),
             "mg_coarse_sub_pc_factor_mat_ordering_type": "qmd",
         }
+        if is_small:
+            defaults |= {"pc_gamg_coarse_eq_limit": 200, "mg_levels_ksp_max_it": 1}
         if has_contrast:  # no aggregate may join strong elements across weak ones
             defaults["pc_gamg_threshold"] = 0.01
     options = PETSc.Options(prefix or None)

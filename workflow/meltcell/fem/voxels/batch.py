@@ -1,6 +1,5 @@
 """A few loads that are solved together, since they share each pass over the matrices."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -19,14 +18,14 @@ from meltcell.fem.voxels.minres import minres
 from meltcell.support.arrays import Floats
 
 # Of the smoother, before and after the coarser levels.
-FIELD_SWEEPS, PRESSURE_SWEEPS = int(os.environ.get("FS",2)), int(os.environ.get("PS",2))
+FIELD_SWEEPS, PRESSURE_SWEEPS = 3, 2
 
 # The error in the energy over the residual's squared norm, which hardly sees the slowest modes.
-SLOWNESS = float(os.environ.get("SW",2))
+SLOWNESS = 2
 # Bounds on how far the residual's squared norm falls. What is left of a large change is less than
 # the next level will change, and a small one must be known well enough to estimate errors from.
-REDUCTIONS = float(os.environ.get("RD",1e-2)), 0.1
-MOST_ITERATIONS = 300
+REDUCTIONS = 6e-3, 0.1
+MOST_ITERATIONS = 200
 
 
 class Improvement(NamedTuple):
@@ -85,7 +84,10 @@ class Batch:
             scaled = self._scaled(residual.copy(), weights)
             for iteration, left in enumerate(minres(self, scaled, change)):
                 if not iteration:
-                    aim = np.clip((allowances is not None) * len(weights) / SLOWNESS, *np.multiply(REDUCTIONS, left))
+                    aim = np.clip(
+                        (allowances is not None) * len(weights) / SLOWNESS,
+                        *np.multiply(REDUCTIONS, left),
+                    )
                 if left <= aim or iteration == MOST_ITERATIONS:
                     break
             self._scaled(change, 1 / weights)
@@ -115,7 +117,11 @@ class Batch:
     @contextmanager
     def _preconditioner(self) -> Iterator[None]:
         hierarchy, (field, *pressure) = self.hierarchy, self.frames
-        first, stiffnesses, darcy = hierarchy.first_needed, hierarchy.stiffnesses, hierarchy.mobilities
+        first, stiffnesses, darcy = (
+            hierarchy.first_needed,
+            hierarchy.stiffnesses,
+            hierarchy.mobilities,
+        )
         if "field" not in self._inverses:
             self._inverses["field"] = CoarsestInverse(field, 0, stiffnesses[0], self._amg)
         # A coarser grid would average the throats away, so here AMG starts on a fine one.
@@ -126,7 +132,9 @@ class Batch:
         if pressure:
             self._cycles.append(Cycle(pressure[0], hierarchy.masses, PRESSURE_SWEEPS, None, first))
         if darcy:
-            self._cycles.append(Cycle(pressure[0], darcy, PRESSURE_SWEEPS, self._inverses["darcy"], first))
+            self._cycles.append(
+                Cycle(pressure[0], darcy, PRESSURE_SWEEPS, self._inverses["darcy"], first)
+            )
         yield
         del self._cycles
 
@@ -187,11 +195,19 @@ class Batch:
                 grid = space.grid
                 for is_weighted, source in sources:
                     # (component, derivative, load)
-                    fluxes = source[-1:, None] if unknown else source[:-1].reshape(-1, 4, source.shape[1])
+                    fluxes = (
+                        source[-1:, None]
+                        if unknown
+                        else source[:-1].reshape(-1, 4, source.shape[1])
+                    )
                     if (derivatives := np.flatnonzero(fluxes.any(axis=(0, 2)))).size:
-                        shares = basis_integrals(space, derivatives, hierarchy.strengths(grid) ** is_weighted)
+                        shares = basis_integrals(
+                            space, derivatives, hierarchy.strengths(grid) ** is_weighted
+                        )
                         shares = shares.astype(level.dtype)
-                        level += np.tensordot(shares, fluxes[:, derivatives].astype(level.dtype), (1, 1))
+                        level += np.tensordot(
+                            shares, fluxes[:, derivatives].astype(level.dtype), (1, 1)
+                        )
         self._assemble(vector)
         return vector
 

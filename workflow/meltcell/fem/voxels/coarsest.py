@@ -48,7 +48,9 @@ class CoarsestInverse:
         matrix = PETSc.Mat().create(comm)
         matrix.setSizes([(owned * width, None)] * 2, bsize=coupled)
         matrix.setType("aij")
-        matrix.setPreallocationCOO(*(each.astype(PETSc.IntType).ravel() for each in (rows, columns)))
+        matrix.setPreallocationCOO(
+            *(each.astype(PETSc.IntType).ravel() for each in (rows, columns))
+        )
         matrix.setValuesCOO(values.ravel())
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         if coupled == 3:
@@ -57,7 +59,9 @@ class CoarsestInverse:
             matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
         # Darcy's operator varies by decades from a pore to its throat.
         has_contrast = bool(space.grid.slab.both_signs or index)
-        self._cycle = algebraic_multigrid(matrix, package, prefix, has_contrast)
+        self._cycle = algebraic_multigrid(
+            matrix, package, prefix, has_contrast, is_small=coupled == 1
+        )
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
         owned = np.ascontiguousarray(residual[self._is_owned].transpose(0, 2, 1), float)

@@ -77,9 +77,7 @@ class Cycle:
         self._frame.complete(index, shares)
         shares += whole
 
-    def _smooth(
-        self, index: int, left: np.ndarray, step: np.ndarray, found: np.ndarray
-    ) -> None:
+    def _smooth(self, index: int, left: np.ndarray, step: np.ndarray, found: np.ndarray) -> None:
         """Chebyshev's polynomials of the fourth kind (Lottes 2023), which need no lower bound."""
         operator = self._operators[index]
         rows, shared = operator.scales.size, operator.space.all_shared
@@ -92,4 +90,6 @@ class Cycle:
                 left[shared] += kept
             factors = (2 * n - 1) / (2 * n + 3) * (n > 0), (8 * n + 4) / (2 * n + 3)
             arrays = operator.scales, left, step, found
-            products("smoothing_step", left.dtype, rows, left.size // max(rows, 1), *factors, *arrays)
+            products(
+                "smoothing_step", left.dtype, rows, left.size // max(rows, 1), *factors, *arrays
+            )

@@ -25,7 +25,9 @@ class Density(NamedTuple):
         if equations.has_pressure:
             hessian[-1, :-1] = hessian[:-1, -1] = -np.eye(3, 4, 1).ravel()
             hessian[-1, -1] = -equations.compliance
-        loads = [np.r_[np.c_[voxel * p.force, -p.prestress].ravel(), -p.divergence] for p in problems]
+        loads = [
+            np.r_[np.c_[voxel * p.force, -p.prestress].ravel(), -p.divergence] for p in problems
+        ]
         imposed = [np.r_[np.c_[np.zeros(size), p.mean_gradient].ravel(), 0] for p in problems]
         return cls(hessian, np.transpose(loads), np.transpose(imposed))
 
@@ -35,7 +37,9 @@ class Density(NamedTuple):
     def at_rest(self, volume: float, weighted_volume: float) -> Floats:
         """The mutual energies while the periodic part of every field is zero."""
         work = self.loads.T @ self.imposed
-        return weighted_volume * self.imposed.T @ self.hessian @ self.imposed - volume * (work + work.T)
+        return weighted_volume * self.imposed.T @ self.hessian @ self.imposed - volume * (
+            work + work.T
+        )
 
 
 def mirrors_of(problems: list[CellProblem], components: int, is_periodic: bool) -> Integers:

@@ -6,7 +6,6 @@ change. That change is measured in the energy norm, in which errors of opposite 
 
 from mpi4py import MPI  # isort: skip
 
-import os
 
 import numpy as np
 
@@ -14,16 +13,14 @@ from meltcell.fem.voxels.grid import Grid
 from meltcell.fem.voxels.nodes import ON_RIM, Nodes
 from meltcell.support.arrays import Flags, Floats
 
-E=lambda n,d: float(os.environ.get(n,d))
-
 # The measured r is held in this range. Smooth fields give 1/16, and a crack's tip gives 1/2.
-LEAST_RATE, GREATEST_RATE = E("LR",0.25), 0.6
+LEAST_RATE, GREATEST_RATE = 0.25, 0.6
 # A level cannot act freely on its rim. An element keeps this share of its parent's error, times
 # the share of its nodes that lie there.
-KEPT_ON_RIM = E("RIM",0.4)
+KEPT_ON_RIM = 0.4
 # Refinement aims at this share of the error that is still allowed, and expects this rate. What
 # stays coarse may use the last share even if the next level will not be enough.
-AIM, EXPECTED_RATE, LEAST_LEFT = 0.8, 0.25, E("LL",0.4)
+AIM, EXPECTED_RATE, LEAST_LEFT = 0.7, 0.25, 0.3
 _BINS = np.geomspace(1e-14, 1e2, 400)
 
 

@@ -62,7 +62,9 @@ class Solutions:
         return self.hierarchy.spring(grid) * found
 
     def all_springs(self):
-        return self.hierarchy.slab.comm.allreduce(sum(self.spring_energies(n).sum(0) for n in range(len(self.hierarchy.grids))))
+        return self.hierarchy.slab.comm.allreduce(
+            sum(self.spring_energies(n).sum(0) for n in range(len(self.hierarchy.grids)))
+        )
 
     def wall_effects(self) -> Floats:
         """How far each load's energy moves if the wall moves by its doubt, the worst way.
@@ -75,7 +77,9 @@ class Solutions:
             walls = grid.scaled_walls(doubts, grid.is_leaf)
             for own in _in_chunks(grid, np.arange(len(grid))):
                 if hierarchy.equations.is_fixed_on_walls:  # the normal derivative, from the slip
-                    left = right = _as_quadratics(self.at_nodes(level, own), 2, 0) / (SLIP * grid.size)
+                    left = right = _as_quadratics(self.at_nodes(level, own), 2, 0) / (
+                        SLIP * grid.size
+                    )
                 else:
                     left, right = self._states_and_fluxes(level, grid, own)
                 energies = _products(walls[grid.kinds[own]], left, right)

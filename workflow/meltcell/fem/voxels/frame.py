@@ -41,7 +41,10 @@ class Frame:
         self.fixed = [self._fixed_in(space) for space in self.spaces]
         # The nodes that a lower rank counts.
         self.doubles = np.concatenate(
-            [space.shared[0] + start for space, start in zip(self.spaces, self.starts, strict=False)]
+            [
+                space.shared[0] + start
+                for space, start in zip(self.spaces, self.starts, strict=False)
+            ]
         )
 
     def zeros(self) -> np.ndarray:

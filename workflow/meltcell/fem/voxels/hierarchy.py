@@ -1,11 +1,9 @@
 """The equations' element matrices on every level, which all loads share.
 
-A fixed wall is a stiff spring: the field slips along it by `slip` times its normal derivative. A
+A fixed wall is a stiff spring: the field slips along it by a length times its normal derivative. A
 wall between the two signs has a resistance, like a layer that thick of the weaker side. Either
-keeps the matrices positive however the wall cuts them, and `evaluation` removes its effect.
+keeps the matrices positive however the wall cuts them, and `loop` removes its effect.
 """
-
-import os
 
 import numpy as np
 
@@ -25,7 +23,8 @@ from meltcell.fem.voxels.nodes import Nodes, nodes_of
 from meltcell.fem.voxels.slab import Slab
 from meltcell.support.arrays import Floats
 
-SLIP = 1 / float(os.environ.get("C",16))
+# Of an element's edge. Less would take more iterations, and more would leave a larger error.
+SLIP = 1 / 16
 # In voxels. Coarser elements may not see a narrow channel at all, so none stays coarser.
 COARSEST_LEAF = 2.0
 
@@ -98,7 +97,7 @@ class Hierarchy:
             self.compliances.append(self._matrices(spaces[1], [term]))
 
     def add_mobility(self, mobility: Floats) -> None:
-        """Give the last level Darcy's operator, from each element's mean flow under a unit force."""
+        """Give the last level Darcy's operator, from its elements' flows under a unit force."""
         grid, space = self.grids[-1], self.pressure.spaces[-1]
         unit = self._matrices(space, [(grid.moments, of_gradients(np.eye(3)[None, :, None]))])
         matrices = padded((len(grid), 8, 8), self.precision)
@@ -138,7 +137,9 @@ class Hierarchy:
             coefficients[axes, axes + 1, 0, 0] = -1
         grid = space.grid
         matrices = integrated(grid.groups, [(grid.moments, coefficients)], (2, 1), self.precision)
-        return ElementMatrices(space, matrices, grid.kinds, space.of_elements, pressures.of_elements)
+        return ElementMatrices(
+            space, matrices, grid.kinds, space.of_elements, pressures.of_elements
+        )
 
     def _pressure_mass(self, space: Nodes) -> LevelOperator:
         """The Schur complement for short waves. A sliver can also give way by slipping."""

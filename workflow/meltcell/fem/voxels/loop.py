@@ -1,6 +1,5 @@
 """Solve on finer and finer levels, where they are needed, until the error meets the tolerance."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,16 +19,14 @@ from meltcell.fem.voxels.mobility import local_mobility
 from meltcell.fem.voxels.slab import Slab
 from meltcell.support.arrays import Floats
 
-E=lambda n,d: float(os.environ.get(n,d))
-
 FINEST = 1 / 32  # voxels
 # What is left of the springs' effect once its first order is removed, over the square of that.
-SLIP_ERROR = E("SE",0.2)
+SLIP_ERROR = 0.2
 # Between fixed walls, stiff elements lower the energy about as much as leaky ones raise it. In
-# benchmarks/scan_error_bars.py its error stays under this share of the two together.
-OPPOSED_SHARE = E("OS",0.4)
-ITERATION_SHARE = E("IS",0.1)  # of the tolerance
-# Rounding moves an energy by about this share of what it is at rest, in single precision.
+# benchmarks/scan_refinement.py its error stays under this share of the two together.
+OPPOSED_SHARE = 0.3
+ITERATION_SHARE = 0.15  # of the tolerance
+# Rounding moves an energy by about this share of itself, in single precision.
 ROUNDING = 1e-6
 # By how many components are coupled: the loads that fit the registers, and how many unknowns take
 # the memory of one on tetrahedra.
@@ -148,25 +145,31 @@ class Refinement:
         for own, batch in zip(self._groups, self._batches, strict=True):
             step = batch.improve(allowances[own] if level else None)
             self._energies[own], self._unsolved[own] = at_rest[own] + step.energies, step.unsolved
-            of_change, of_solution = (
-                np.einsum("eii->ei", Solutions([batch], batch.density, [x]).spring_energies(level))
-                for x in (step.change, batch.solution)
-            ) if hierarchy.has_springs else np.zeros((2, *step.local_energies.shape))
-            # Each level slips less. The springs' part of the change is that, which is allowed for.
-            changes.append(np.abs(step.local_energies - of_change))
-            springs.append(of_solution)
+            # Each level slips less. That is the springs' part of the change, and is no error.
+            changes.append(np.abs(step.local_energies - _in_springs(batch, step.change)))
+            springs.append(_in_springs(batch, batch.solution))
             iterations.append(step.iterations)
-            if os.environ.get("V") and not hierarchy.slab.comm.rank: print(f"   its {step.iterations} t {assembled-started:.2f} {time.perf_counter()-assembled:.2f} unsolved {(step.unsolved/self._scales()[own]).max():.1e} d {changes[-1].sum(0)/self._scales()[own]} E0 {(self._energies[own]+hierarchy.slab.comm.size*of_solution.sum(0))/self._volume*1e3}")
-            del step
+            del step  # before the next batch needs the memory
         held = np.hstack(springs)
         if hierarchy.first_needed == level + 1:
             self._slipping = hierarchy.slab.comm.allreduce(held.sum(axis=0)) / self._scales()
         else:
             self._slipping /= 2
-        self._estimate.update(hierarchy.field.spaces[-1], np.hstack(changes), SLIP_ERROR * self._slipping * held)
+        self._estimate.update(
+            hierarchy.field.spaces[-1], np.hstack(changes), SLIP_ERROR * self._slipping * held
+        )
         self._cost = replace(
             self._cost,
             iterations=max(iterations),
             assemble_seconds=self._cost.assemble_seconds + assembled - started,
             solve_seconds=self._cost.solve_seconds + time.perf_counter() - assembled,
         )
+
+
+def _in_springs(batch: Batch, vector: np.ndarray) -> Floats:
+    """(element, load): the energy of the last level's springs."""
+    grids = batch.hierarchy.grids
+    if not batch.hierarchy.has_springs:
+        return np.zeros((len(grids[-1]), len(batch.problems)))
+    energies = Solutions([batch], batch.density, [vector]).spring_energies(len(grids) - 1)
+    return np.einsum("eii->ei", energies)

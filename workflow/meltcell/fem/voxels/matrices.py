@@ -49,10 +49,12 @@ def integrated(
 
 
 def basis_integrals(space: Nodes, derivatives: Integers, strengths: Floats) -> Floats:
-    """This rank's share (node, derivative) of the integrals over the leaves, times each kind's factor."""
+    """This rank's share (node, derivative) of integrals over the leaves, weighted by kind."""
     grid, coefficients = space.grid, np.zeros((len(derivatives), 4, 1, 4))
     coefficients[np.arange(len(derivatives)), derivatives, 0, 0] = 1
-    vectors = integrated(grid.groups, [(grid.moments, coefficients)], (space.degree, 0), np.dtype(float))
+    vectors = integrated(
+        grid.groups, [(grid.moments, coefficients)], (space.degree, 0), np.dtype(float)
+    )
     vectors = vectors.reshape(len(vectors), (space.degree + 1) ** 3, len(derivatives))
     vectors *= strengths[:, None, None]
     return space.summed(vectors, grid.kinds[grid.is_leaf], space.of_elements[grid.is_leaf])

@@ -44,7 +44,9 @@ def minres(system: SymmetricSystem, load: np.ndarray, solution: np.ndarray) -> I
         diagonal, above = math.hypot(pivot, size_next), s * along + c_before * c * size
         if not diagonal:
             return
-        combine(-s_before * size / diagonal, w_before, 1 / (size * diagonal), z, -above / diagonal, w)
+        combine(
+            -s_before * size / diagonal, w_before, 1 / (size * diagonal), z, -above / diagonal, w
+        )
         (w, w_before), (z, spare) = (w_before, w), (spare, z)
         (c_before, c), (s_before, s) = (c, pivot / diagonal), (s, size_next / diagonal)
         combine(1.0, solution, c * left, w, 0.0, w)

@@ -4,8 +4,6 @@ Between fixed walls, a pressure that varies slowly drives the field as a uniform
 that operator, with the response to a unit force, stands in for the Schur complement in long waves.
 """
 
-import os
-
 import numpy as np
 
 from meltcell.fem.voxels.cycle import Cycle
@@ -14,7 +12,7 @@ from meltcell.fem.voxels.hierarchy import SLIP, Hierarchy
 from meltcell.fem.voxels.matrices import basis_integrals, integrated, of_values
 from meltcell.support.arrays import Floats
 
-SWEEPS = int(os.environ.get("MS",6))
+SWEEPS = 6
 
 
 def local_mobility(hierarchy: Hierarchy) -> Floats:
@@ -30,4 +28,4 @@ def local_mobility(hierarchy: Hierarchy) -> Floats:
     values = frame.totals(response)[-1][:, 0, 0][space.of_elements]
     means = np.einsum("en,en->e", values, weights[grid.kinds, 0]) / grid.volumes[grid.kinds]
     # At the wall itself the field still slips.
-    return np.maximum(means, 0.1 * SLIP * grid.size * min(grid.size, 1))*float(os.environ.get("MF",1))
+    return np.maximum(means, 0.1 * SLIP * grid.size * min(grid.size, 1))

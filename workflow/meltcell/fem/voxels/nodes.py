@@ -1,4 +1,4 @@
-"""The nodes of one level's linear and quadratic elements, and how a coarser level's embed in them."""
+"""The nodes of a level's linear and quadratic elements, and how coarser ones embed in them."""
 
 from __future__ import annotations
 

@@ -21,7 +21,10 @@ def sampled(solutions: Solutions, step: int) -> tuple[Integers, np.ndarray]:
     corners = np.column_stack([each[n] for each, n in zip(wanted, inside, strict=True)])
     unknowns = [(0, 2), (1, 1)][: 1 + hierarchy.equations.has_pressure]
     size = hierarchy.equations.components + hierarchy.equations.has_pressure
-    values, is_left = np.zeros((len(corners), size, solutions.count), np.float32), np.ones(len(corners), bool)
+    values, is_left = (
+        np.zeros((len(corners), size, solutions.count), np.float32),
+        np.ones(len(corners), bool),
+    )
     for level, grid in reversed(list(enumerate(hierarchy.grids))):
         left = np.flatnonzero(is_left)
         places, shares = np.empty((len(left), 3), np.int64), np.empty((3, len(left)))
@@ -36,8 +39,14 @@ def sampled(solutions: Solutions, step: int) -> tuple[Integers, np.ndarray]:
             found = []
             for unknown, degree in unknowns:
                 x, y, z = bernstein.values(degree, shares[:, held[part]]).astype(np.float32)
-                weights = (x[:, :, None, None] * y[:, None, :, None] * z[:, None, None]).reshape(len(x), 1, -1)
+                weights = (x[:, :, None, None] * y[:, None, :, None] * z[:, None, None]).reshape(
+                    len(x), 1, -1
+                )
                 nodal = solutions.at_nodes(level, elements[part], unknown)
-                found.append((weights @ nodal.reshape(*nodal.shape[:2], -1)).reshape(len(x), -1, solutions.count))
+                found.append(
+                    (weights @ nodal.reshape(*nodal.shape[:2], -1)).reshape(
+                        len(x), -1, solutions.count
+                    )
+                )
             values[left[held[part]]] = np.concatenate(found, axis=1)
-    return (corners + [slab.start - margin, -margin, -margin]) // step, values
+    return (corners + np.array([slab.start, 0, 0]) - margin) // step, values

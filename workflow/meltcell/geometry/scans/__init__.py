@@ -15,7 +15,7 @@ _READERS = {
 
 
 def open_scan(file: str, shape: tuple[int, ...] | None, dtype: str | None, is_big: bool) -> Scan:
-    """The scan in a file or folder. Only a raw file has the `shape`, `dtype` and byte order given."""
+    """The scan in a file or folder. Only a raw file is told its shape, type and byte order."""
     path = Path(file)
     reader = slices.open_folder if path.is_dir() else _READERS.get(path.suffix.lower())
     if reader and (shape or dtype or is_big):

@@ -50,7 +50,9 @@ def _header(path: Path) -> tuple[dict[str, str], int]:
     """Its keys, in lower case and without spaces, and its length in bytes."""
     with path.open("rb") as file:
         start = file.read(LONGEST_HEADER)
-    ends = (end for end in _END.finditer(start) if start.startswith(b"NRRD") != bool(end[0].strip()))
+    ends = (
+        end for end in _END.finditer(start) if start.startswith(b"NRRD") != bool(end[0].strip())
+    )
     length = next((end.end() for end in ends), len(start))
     pairs = re.findall(r"^([A-Za-z ]+)[:=](.*)", start[:length].decode(errors="replace"), re.M)
     return {key.replace(" ", "").lower(): value.strip() for key, value in pairs}, length

@@ -15,13 +15,15 @@ import numpy as np
 from meltcell.geometry.scans.scan import Crop, Scan, ScanFault, mapped
 
 TIFF = (".tif", ".tiff")
+MOST_CHANNELS = 4
 PICTURES = (*TIFF, ".png", ".bmp")
 
 
 def open_stack(path: Path) -> Scan:
     with _tiff(path) as file:
         first, *others = file.series
-        if {"S", "C"} & set(first.axes):
+        # A stack that is saved without naming its axes may call its slices channels.
+        if "S" in first.axes or first.sizes.get("channel", MOST_CHANNELS + 1) <= MOST_CHANNELS:
             raise ScanFault("has colours or channels; save it as grey values or labels")
         # Some programs write each page as an image of its own.
         if any(each.shape != first.shape or each.ndim != 2 for each in others):
@@ -36,7 +38,9 @@ def open_stack(path: Path) -> Scan:
         with _tiff(path) as file:
             if count != shape[0]:  # a page is a volume
                 return file.asarray()[crop]
-            return np.array([file.pages[z].asarray()[crop[1:]].copy() for z in range(count)[crop[0]]])
+            return np.array(
+                [file.pages[z].asarray()[crop[1:]].copy() for z in range(count)[crop[0]]]
+            )
 
     is_plain = offset is not None and not others and dtype.kind != "b"
     return Scan(shape, dtype, [path], mapped(path, shape, dtype, offset) if is_plain else read)
@@ -61,7 +65,9 @@ def open_folder(folder: Path) -> Scan:
 def _in_order(folder: Path) -> list[Path]:
     """By the one number that differs between their names, so that 9 comes before 10."""
     pictures = [f for f in folder.iterdir() if f.suffix.lower() in PICTURES and f.name[0] != "."]
-    numbers = {f: [*map(int, re.findall(r"\d+", f.stem))] for f in pictures if re.search(r"\d", f.stem)}
+    numbers = {
+        f: [*map(int, re.findall(r"\d+", f.stem))] for f in pictures if re.search(r"\d", f.stem)
+    }
     if not numbers:
         raise ScanFault(f"holds no numbered slices that end in one of {', '.join(PICTURES)}")
     patterns = sorted({re.sub(r"\d+", "#", file.name.lower()) for file in numbers})

@@ -1,1 +1,1 @@
-"""From an array of voxels to a smooth wall on their lattice, which the solver cuts elements with."""
+"""From an array of voxels to a smooth wall, with which the solver cuts its elements."""

@@ -1,4 +1,4 @@
-"""Filters and measures on arrays of voxels that continue periodically, or as their mirror images."""
+"""Filters and measures on voxels that continue periodically, or as their mirror images."""
 
 from dataclasses import dataclass
 
@@ -68,6 +68,11 @@ class CutCubes:
     def gradients(self) -> np.ndarray:
         """(axis, cube), at the centres."""
         return _SLOPES @ self._heights
+
+    def distances(self, corners: np.ndarray) -> np.ndarray:
+        """From each one's centre to the zero of another function, to first order and with sign."""
+        values = self.values(corners)
+        return values.mean(axis=0) / np.maximum(np.linalg.norm(_SLOPES @ values, axis=0), 1e-6)
 
     def shares(self) -> np.ndarray:
         """The share of every cube, cut or not, in which the function is positive."""

@@ -49,5 +49,7 @@ def _eroded(inside: Flags, around: Continuation) -> Flags:
     wide, left = around.widened(inside, 2), inside.copy()
     for offset in np.ndindex(5, 5, 5):
         if np.square(np.subtract(offset, 2)).sum() <= 6:
-            left &= wide[tuple(slice(n, n + size) for n, size in zip(offset, left.shape, strict=True))]
+            left &= wide[
+                tuple(slice(n, n + size) for n, size in zip(offset, left.shape, strict=True))
+            ]
     return left

@@ -6,7 +6,6 @@ blur, gives the smoothed image back. That conserves the melt locally. The scanne
 along the way, from how steeply the grey values change.
 """
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +14,15 @@ from scipy import ndimage
 from meltcell.meshing.voxels.corners import Continuation, CutCubes
 from meltcell.meshing.voxels.greys import Shares
 
-E=lambda n,d: float(os.environ.get(n,d))
-# Variances, in voxels squared: of the smoothing, of a voxel, and of going by way of the cubes.
-SMOOTHING, VOXEL, CUBES = E("SM",1.0), 1 / 12, 1 / 3
-GREATEST_BLUR = 6.0
-# More steps would bring a binary image's stairs back. Whole ones would overshoot at thin features.
-STEPS, STEP = int(E("NS",5)), E("ST",0.8)
+# Variances in voxels squared: of a voxel, of going by way of the cubes, and the most for a scanner.
+VOXEL, CUBES, GREATEST_BLUR = 1 / 12, 1 / 3, 6.0
+# The smoothing's variance. A binary image needs more to lose its stairs, as a noisy one does.
+SMOOTHING, BINARY_SMOOTHING, SMOOTHING_PER_NOISE = 0.6, 1.0, 5.0
+# Whole steps would overshoot at thin features.
+STEP = 0.8
+# More steps sharpen corners, but bring stairs and noise back. So only a grey image with less
+# noise than QUIET gets more: a few if it is sharp, and many for each unit of its blur's variance.
+STEPS, SHARP_STEPS, STEPS_PER_BLUR, QUIET, MOST_STEPS = 5, 2, 14, 0.05, 24
 # No corner lies on the wall, and a voxel that is sure of its side keeps at least this height.
 LEAST_HEIGHT, SURE_HEIGHT = 1e-4, 0.01
 
@@ -33,25 +35,34 @@ class Wall:
     # Of the cubes that it cuts.
     cubes: CutCubes
     shifts: np.ndarray  # how far it lies from the smoothed image's, in voxels
+    share_of_blur: float  # how much of that makes up for the scanner
 
 
 def find_wall(shares: Shares, around: Continuation, is_sharp: bool = False) -> Wall:
     """A sharp image has no blur beyond that of its voxels."""
-    target, sides = around.blurred(shares.melt, SMOOTHING), shares.sure_sides
+    smoothing = SMOOTHING + SMOOTHING_PER_NOISE * min(shares.noise, 0.3)
+    smoothing = BINARY_SMOOTHING if shares.is_binary else smoothing
+    target, sides = around.blurred(shares.melt, smoothing), shares.sure_sides
     is_sure = sides != 0
 
     def held(heights: np.ndarray) -> np.ndarray:
-        np.copyto(heights, sides * np.float32(SURE_HEIGHT), where=is_sure & (heights * sides < SURE_HEIGHT))
+        np.copyto(
+            heights,
+            sides * np.float32(SURE_HEIGHT),
+            where=is_sure & (heights * sides < SURE_HEIGHT),
+        )
         return heights
 
     heights = held(target - np.float32(0.5))
-    # Noise and texture away from the wall must not grow into pores of their own.
-    seen = heights + target - around.blurred(target, SMOOTHING) > 0 if not shares.is_binary else None
-    is_near = True if seen is None else _near_wall(np.where(is_sure, sides > 0, seen), around)
+    is_near = np.ones((1, 1, 1), bool)
+    if not shares.is_binary:  # noise and texture away from the wall must not grow into pores
+        seen = heights + target - around.blurred(target, smoothing) > 0
+        is_near = _near_wall(np.where(is_sure, sides > 0, seen), around)
     variance = 0.0 if shares.is_binary else VOXEL
-    for _ in range(STEPS):
+    quiet = 0 if shares.is_binary else max(1 - shares.noise / QUIET, 0)
+    for step in range(1, MOST_STEPS):
         body = around.at_voxels(CutCubes(around.corners(heights)).shares())
-        misfit = (target - around.blurred(body, SMOOTHING + variance - CUBES)) * is_near
+        misfit = (target - around.blurred(body, smoothing + variance - CUBES)) * is_near
         if not (shares.is_binary or is_sharp):
             # More blur adds half its variance times the Laplacian.
             bending = around.laplacian(target - misfit) * is_near
@@ -59,21 +70,27 @@ def find_wall(shares: Shares, around: Continuation, is_sharp: bool = False) -> W
             change = float(np.clip(variance + change, 0, GREATEST_BLUR)) - variance
             variance, misfit = variance + change, misfit - change / 2 * bending
         heights = held(heights + STEP * misfit)
+        if step >= STEPS + round((SHARP_STEPS + STEPS_PER_BLUR * variance) * quiet):
+            break
 
     heights[np.abs(heights) < LEAST_HEIGHT] = -LEAST_HEIGHT
     cubes = CutCubes(around.corners(heights))
-    moved = np.abs(cubes.values(around.corners(heights - target)).mean(axis=0) + 0.5)
+    of_target = cubes.distances(around.corners(target - np.float32(0.5)))
+    blur = max(variance - VOXEL, 0)
     return Wall(
         heights,
         porosity=float(around.at_voxels(cubes.shares()).mean(dtype=float)),
-        blur=max(variance - VOXEL, 0) ** 0.5,
+        blur=blur**0.5,
         cubes=cubes,
-        shifts=moved / np.maximum(np.linalg.norm(cubes.gradients(), axis=0), 1e-6),
+        shifts=np.abs(cubes.distances(around.corners(heights)) - of_target),
+        share_of_blur=blur / (smoothing + variance),
     )
 
 
 def _near_wall(is_melt: np.ndarray, around: Continuation) -> np.ndarray:
-    melt, solid = (ndimage.maximum_filter(each, 7, mode=around.mode) for each in (is_melt, ~is_melt))
+    melt, solid = (
+        ndimage.maximum_filter(each, 7, mode=around.mode) for each in (is_melt, ~is_melt)
+    )
     return melt & solid
 
 

@@ -36,7 +36,7 @@ def solve_voxels(
     report: Callable[[str], None] = lambda line: None,
     output: str | PathLike[str] | None = None,
 ) -> VoxelFields | None:
-    """Rank 0 reports each level, gets the fields, and writes them to the `output` if there is one."""
+    """Rank 0 reports each level, gets the fields, and writes them to any `output`."""
     started, info, equations = time.perf_counter(), mesh.info, equations_of(physics)
     directions, names = np.array(info.directions), [each.name for each in equations.problems]
     problems = equations.to_solve(directions, octant=False) if directions.any() else []
@@ -64,7 +64,9 @@ def solve_voxels(
         cost, shortfall, solutions = outcome.cost, outcome.shortfall, outcome.solutions
         if mesh.is_exact:
             met = outcome.spent(outcome.errors + outcome.wall_errors) <= 1 / SOLVERS_SHARE
-            shortfall = "" if met else shortfall or "misses the tolerance for the size of its voxels"
+            shortfall = (
+                "" if met else shortfall or "misses the tolerance for the size of its voxels"
+            )
         if physics.region == "solid":  # its averages take differences with the solid's volume
             info = replace(info, loose_volume=1 - info.porosity - outcome.volume)
 

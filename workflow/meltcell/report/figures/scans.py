@@ -47,7 +47,9 @@ def charts(study: Study) -> Iterator[Chart]:
     if scans := [series for series in study.series if series.are_crops]:
         known = [c for c in study.properties if any(s.cells[c.name].notna().any() for s in scans)]
         yield _against_crop_size(study, scans, known[:MOST_PANELS])
-        lengths = [c for c in known if c.quantity.length_power and set(study.having(c.name)) & set(scans)]
+        lengths = [
+            c for c in known if c.quantity.length_power and set(study.having(c.name)) & set(scans)
+        ]
         if lengths:
             yield _in_metres(study, scans, lengths)
 
@@ -70,7 +72,9 @@ def _against_crop_size(study: Study, scans: list[Series], columns: list[Column])
         axes = chart.panel("cube root of the crop's voxels", label, "")
         for series in scans:
             cells = series.cells
-            sizes = [np.prod(np.array(size.split(), float)) ** (1 / 3) for size in cells["crop_size"]]
+            sizes = [
+                np.prod(np.array(size.split(), float)) ** (1 / 3) for size in cells["crop_size"]
+            ]
             errors = cells.get(f"{name}_error", 0.0) + cells[f"{name}_wall_error"]
             chart.points(axes, series, sizes, cells[name], errors)
         axes.set_xlim(left=0, auto=True)

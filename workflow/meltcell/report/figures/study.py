@@ -155,7 +155,9 @@ def in_words(column: Column) -> str:
 def metres_in(column: Column) -> str:
     """The unit of a result for the crops of a scan, if it holds a length."""
     units = column.quantity.units.replace("cell edge^2", "m²").replace("cell edge", "m")
-    return units.replace("(solid viscosity / melt viscosity)^0.5", "√(μs / μf)") * bool(column.quantity.length_power)
+    return units.replace("(solid viscosity / melt viscosity)^0.5", "√(μs / μf)") * bool(
+        column.quantity.length_power
+    )
 
 
 def evenly[T](items: list[T], count: int) -> list[T]:

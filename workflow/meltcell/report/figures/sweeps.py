@@ -31,7 +31,11 @@ def charts(study: Study) -> Iterator[Chart]:
     for family in dict.fromkeys(series.family for series in study.series):
         members = [series for series in study.series if series.family == family]
         for name, value in members[0].fixed.items():
-            if isinstance(value, float) and not members[0].are_crops and len({each.fixed[name] for each in members}) > 1:
+            if (
+                isinstance(value, float)
+                and not members[0].are_crops
+                and len({each.fixed[name] for each in members}) > 1
+            ):
                 yield _against_parameter(study, members, name)
     if len(study.ensembles):
         yield _ensembles(study)

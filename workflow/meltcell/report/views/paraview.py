@@ -41,7 +41,10 @@ def write_image_data(fields_file: str, directory: str | PathLike[str]) -> None:
     fields = VoxelFields.load(fields_file)
     heights, arrays = fields.samples(fields_file)
     arrays["melt"] = heights[..., None]
-    in_order = {k: v.transpose(2, 1, 0, 3).reshape(heights.size, -1).astype("<f4") for k, v in arrays.items()}
+    in_order = {
+        k: v.transpose(2, 1, 0, 3).reshape(heights.size, -1).astype("<f4")
+        for k, v in arrays.items()
+    }
     extent = " ".join(f"0 {count - 1}" for count in heights.shape)
     grid = {
         "WholeExtent": extent,

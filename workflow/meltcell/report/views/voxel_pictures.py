@@ -19,7 +19,9 @@ def write_voxel_pictures(files: Sequence[str], directory: str | PathLike[str]) -
             fields = VoxelFields.load(file)
             heights, arrays = fields.samples(file)
             if file == files[0]:
-                render_voxels(heights, np.array(fields.spacing), 700).save(Path(directory, "shape.png"))
+                render_voxels(heights, np.array(fields.spacing), 700).save(
+                    Path(directory, "shape.png")
+                )
             prefix = "" if fields.physics.fixed_folder else f"{fields.physics.folder}-"
             for problem in fields.problems:
                 own = {k: v for k, v in arrays.items() if k.rpartition("_")[0] == problem.name}

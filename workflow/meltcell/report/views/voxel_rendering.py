@@ -24,7 +24,9 @@ def render_voxels(heights: np.ndarray, spacing: Floats, pixels: int) -> Image.Im
     half = edges * heights.shape / 2
 
     def height(points: Floats) -> np.ndarray:
-        return ndimage.map_coordinates(heights, ((points + half) / edges - 0.5).T, order=1, mode="nearest")
+        return ndimage.map_coordinates(
+            heights, ((points + half) / edges - 0.5).T, order=1, mode="nearest"
+        )
 
     across = ((np.arange(pixels) + 0.5) / pixels - 0.5) / SCALE
     points = (across[None, :, None] * VIEW[0] - across[:, None, None] * VIEW[1]).reshape(-1, 3)
