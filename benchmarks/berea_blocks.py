@@ -48,7 +48,8 @@ print(
 connected = [each["shape"]["connected_porosity"] for each in found]
 print(f"connected porosity over theirs: {np.mean(connected / blocks['connected_porosity']):.3f}")
 conductivities = every("conductivity")[0]
+parallel, series = 1 / conductivities.mean(axis=0), (1 / conductivities).mean(axis=0)
 print(
-    f"formation factor along x y z: {(1 / conductivities.mean(axis=0)).round(1)} with the blocks in "
-    f"parallel, {(1 / conductivities).mean(axis=0).round(1)} in series; published {FORMATION_FACTORS}"
+    f"formation factor along x y z: {parallel.round(1)} with the blocks in parallel, and "
+    f"{series.round(1)} in series; published {FORMATION_FACTORS}"
 )

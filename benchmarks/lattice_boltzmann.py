@@ -1,9 +1,10 @@
 """lattice_boltzmann.py MELT.npy THREADS [RATE...]: lbmpy's permeabilities, and its time to 1%.
 
-It runs in any Python that has lbmpy, Cython and py-cpuinfo, and prints JSON. The crop has free slip on its sides and a
-pressure drop along the flow, which is the mirrored sample at no more voxels than its own. To
-favour lbmpy, it runs in single precision, compiling and set-up are not timed, the relaxation rate
-is the quickest of three, and the clock stops as soon as the value stays within 1% of its last.
+It runs in any Python that has lbmpy, Cython and py-cpuinfo, and prints JSON. The crop has free slip
+on its sides and a pressure drop along the flow, which is the mirrored sample at no more voxels than
+its own. To favour lbmpy, it runs in single precision, compiling and set-up are not timed, the
+relaxation rate is the quickest of three, and the clock stops as soon as the value stays within 1%
+of its last.
 """
 
 import json

@@ -60,10 +60,11 @@ def against_lbmpy(python: str, edge: int, rates: list[str]) -> list[str]:
     print(f"{edge}^3 lbmpy: {seconds:.1f} s for {[run['steps'] for run in theirs]} steps")
     ours = [shown(edge, "permeability", tolerance) for tolerance in (1e-2, 5e-2)]
     tight, loose = (np.diag(each["values"]["permeability_tensor"]) * edge**2 for each in ours)
+    ratios = [seconds / each["working_seconds"] for each in ours]
     print(
-        f"  lbmpy takes {seconds / ours[0]['working_seconds']:.1f} times as long as a bar of 1%, and "
-        f"{seconds / ours[1]['working_seconds']:.1f} times as long as tolerance 5e-2, whose values are "
-        f"within {np.abs(loose / tight - 1).max():.2%} of those; lbmpy's are {(values / tight).round(3)} times ours"
+        f"  lbmpy takes {ratios[0]:.1f} times as long as a bar of 1%, and {ratios[1]:.1f} times as "
+        f"long as tolerance 5e-2, whose values are within {np.abs(loose / tight - 1).max():.2%} of "
+        f"those; lbmpy's are {(values / tight).round(3)} times ours"
     )
     return [str(theirs[0]["rate"])]
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scan_jobs import BEREA, solved
 
-CROPS, FINE = 5, 4e-3
-EDGES = {"permeability": 40, "conductivity": 40, "viscosity": 20}
+CROPS, FINE = 4, 5e-3
+EDGES = {"permeability": 32, "conductivity": 32, "viscosity": 16}
 origins = np.random.default_rng(7).integers(0, 360, (CROPS, 3)).tolist()
 
 for name, edge in EDGES.items():

@@ -2,19 +2,21 @@
 
 import json
 import math
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 import drawn_scans as drawn
 from meltcell import compute_cell
 from meltcell.campaign.layout import SCRIPTS
+from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.family import Voxels
 from meltcell.meshing.voxels.preparing import mesh_voxels
+from meltcell.physics import make_physics
 from meltcell.physics.core.voxel_fields import VoxelFields
+from meltcell.physics.core.voxel_solving import solve_voxels
+from solving import launch
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*voxels wide")
 MELT_ALONE = {"viscosity": False, "conductivity": True}
@@ -130,23 +132,21 @@ def test_a_solve_that_runs_out_of_unknowns_says_so(solved):
 
 
 @pytest.mark.parametrize(
-    ("physics", "is_periodic"), [("permeability", True), ("elasticity", False)]
+    ("name", "along_x", "is_periodic"),
+    [("permeability", 16, True), ("elasticity", 16, False), ("conductivity", 8, True)],
 )
-def test_three_ranks_agree_with_one_also_if_one_of_them_is_idle(tmp_path, physics, is_periodic):
-    melt = drawn.shares(drawn.tubes(0.25), (24 if is_periodic else 16, 8, 8)).T
-    region = "melt" if is_periodic else "solid"
-    mesh_voxels(Voxels(melt, 0.5, (1, 1, 1), is_periodic), region).save(tmp_path / "mesh.npz")
-    found, settings = [], json.dumps({"tolerance": 0.01, "physics": [physics, {}]})
-    for ranks in ("1", "3"):
-        launch = [Path(sys.executable).with_name("mpiexec"), "-n", ranks, sys.executable]
-        files = [tmp_path / "mesh.npz", tmp_path / "fields.npz"]
-        subprocess.run(
-            [*launch, SCRIPTS / "solve.py", ranks, settings, *files], check=True, timeout=300
-        )
-        found.append((fields := VoxelFields.load(files[1]), fields.samples(files[1])[1]))
-    (one, of_one), (three, of_three) = found
-    assert three.cost.ranks == 3 and one.converged and three.converged
-    assert np.diag(three.energies) == pytest.approx(np.diag(one.energies), rel=2e-3)
+def test_two_ranks_agree_with_one_also_if_one_is_idle(tmp_path, name, along_x, is_periodic):
+    physics, melt = make_physics(name), drawn.shares(drawn.tubes(0.25), (along_x, 8, 8)).T
+    mesh = mesh_voxels(Voxels(melt, 0.5, (1, 1, 1), is_periodic), physics.region)
+    mesh.save(tmp_path / "mesh")
+    files = tmp_path / "one", tmp_path / "two"
+    solve_voxels(physics, mesh, SolveSettings(0.01), MPI.COMM_SELF, output=files[0])
+    settings = json.dumps({"tolerance": 0.01, "physics": [name, {}]})
+    launch(2, SCRIPTS / "solve.py", "2", settings, tmp_path / "mesh", files[1])
+    one, two = map(VoxelFields.load, files)
+    of_one, of_two = one.samples(files[0])[1], two.samples(files[1])[1]
+    assert two.cost.ranks == 2 and one.converged and two.converged
+    assert np.diag(two.energies) == pytest.approx(np.diag(one.energies), rel=2e-3)
     name = next(iter(of_one))
-    assert np.array_equal(np.isnan(of_one[name]), np.isnan(of_three[name]))
-    assert np.nanmax(abs(of_one[name] - of_three[name])) < 0.03 * np.nanmax(abs(of_one[name]))
+    assert np.array_equal(np.isnan(of_one[name]), np.isnan(of_two[name]))
+    assert np.nanmax(abs(of_one[name] - of_two[name])) < 0.03 * np.nanmax(abs(of_one[name]))

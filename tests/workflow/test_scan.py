@@ -44,7 +44,7 @@ def test_crops_of_a_scan_give_a_report_fits_and_a_closure_in_si_units(fresh):
     )
     speeds = read_vtu(fresh.folder / cell / "paraview/melt.vti")["permeability_3_velocity"]
     assert np.nanmax(speeds) == pytest.approx((RADIUS / 24) ** 2 / 4, rel=0.08)
-    assert {path.stem for path in (fresh.folder / cell / "pictures").iterdir()} == {
+    assert {path.stem for path in (fresh.folder / cell / "pictures").glob("*.png")} == {
         "shape",
         "permeability_3",
     }

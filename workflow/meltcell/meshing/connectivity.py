@@ -15,7 +15,7 @@ def pieces(mesh: Mesh) -> tuple[Integers, list[Floats]]:
     vectors = np.zeros((len(edges), 3))
     vectors[cell_edges] = np.diff(mesh.corners[:, EDGES], axis=2)[:, :, 0] * ascending
 
-    root, loops = unwrapped(edges, vectors, mesh.cells.max(initial=-1) + 1)
+    root, loops = unwrapped(edges, vectors, int(mesh.cells.max(initial=-1)) + 1)
     start = root[edges[:, 0]]
     roots, labels = np.unique(root[mesh.cells[:, 0]], return_inverse=True)
     if mesh.octant:

@@ -63,7 +63,7 @@ class Solver(Section):
     amg: Annotated[Literal["gamg", "boomeramg"], Word] = "gamg"
     """Algebraic multigrid on the lowest-order level. `boomeramg` needs a PETSc built with hypre."""
     max_unknowns: Count = Field(default=SolveSettings.max_unknowns, ge=1000)
-    """Refinement stops here, at about 1 kB each. A cell short of its tolerance is not converged."""
+    """Refinement stops here, at about 1 kB each, or on voxels at twice that memory."""
     petsc_options: dict[str, str] = Field(default_factory=dict)
     """PETSc options, such as `{ksp_monitor: null, ksp_gmres_restart: 100}`."""
 

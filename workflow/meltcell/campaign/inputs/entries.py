@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -165,6 +166,11 @@ def _all_columns() -> list[str]:
     return ["family", *dict.fromkeys(parameters), *SETTINGS]
 
 
+def _were_three_cells(value: Any) -> bool:
+    """Whether a release without boxes took this for three different sizes."""
+    return isinstance(value, list) and len(set(map(str, value))) == 3
+
+
 def _sweep(entry: Mapping[str, Any], place: Place) -> Sweep:
     family = checked_family(entry.get("family"), place)
     parameters = parameters_of(family)
@@ -173,6 +179,12 @@ def _sweep(entry: Mapping[str, Any], place: Place) -> Sweep:
         if name in parameters or name in SETTINGS:
             kind = parameters[name].kind if name in parameters else "number"
             axes[name] = values_of(name, value, kind, partial(place, name))
+            if name == "cell_size" and axes[name] == [value] and _were_three_cells(value):
+                print(
+                    f"meltcell: {place(name)}: cell_size {value} is one box. For three cubes, "
+                    f"write {[[each] for each in value]}",
+                    file=sys.stderr,
+                )
         elif name not in ("family", "physics"):
             known = [*parameters, *SETTINGS, "physics"]
             raise InputError(f"{place(name)}: {unknown(f'{family.family} key', name, known)}")

@@ -44,7 +44,7 @@ def snapshot_variable(module: str | None) -> str:
 
 
 def inspect_bodies(campaign: Campaign) -> None:
-    """Refuse users' faulty bodies and scans before any job. A body takes gmsh, in a process of its own.
+    """Refuse users' faulty bodies and scans before any job, in a process of its own.
 
     If gmsh cannot run here, as on some login nodes, the mesh jobs find the same faults.
     """

@@ -15,7 +15,7 @@ WEDGE_SHARE = 0.55
 # The paper's method stores its whole matrix and builds AMG on it, at this many times the cost.
 PAPER_SECONDS, PAPER_MEMORY = 6, 5
 # By region: unknowns a voxel, and seconds and megabytes an unknown, from benchmarks/scan_cost.py.
-VOXEL_COSTS = {"melt": (1.7, 2e-5, 6e-4), "solid": (5, 5e-5, 8e-4), "both": (5, 2e-5, 1.2e-3)}
+VOXEL_COSTS = {"melt": (1.3, 3e-5, 1e-3), "solid": (7, 3e-5, 1e-3), "both": (5, 2e-5, 1.5e-3)}
 # Ranks share the lattice out along x, and thinner slabs would be mostly margin.
 VOXELS_A_RANK = 16
 

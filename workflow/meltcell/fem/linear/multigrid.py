@@ -1,6 +1,7 @@
 """The field's preconditioner: Gauss-Seidel on each degree, and AMG on the linear elements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
@@ -22,12 +23,9 @@ def algebraic_multigrid(
     package: str,
     prefix: str = "",
     has_contrast: bool = False,
-    is_small: bool = False,
+    tuning: Mapping[str, float] | None = None,
 ) -> PETSc.PC:
-    """One V-cycle. PETSc options with this prefix override the choices made here.
-
-    If the matrix is a small part of a quick solve, setting up matters more than the cycle's quality.
-    """
+    """One V-cycle. PETSc options with this prefix override these choices, and GAMG's `tuning`."""
     pc = PETSc.PC().create(matrix.comm)
     pc.setOptionsPrefix(prefix or None)
     pc.setOperators(matrix)
@@ -43,10 +41,9 @@ def algebraic_multigrid(
             "pc_gamg_aggressive_coarsening": int(bool(matrix.getNearNullSpace())),
             "mg_coarse_sub_pc_factor_mat_ordering_type": "qmd",
         }
-        if is_small:
-            defaults |= {"pc_gamg_coarse_eq_limit": 200, "mg_levels_ksp_max_it": 1}
         if has_contrast:  # no aggregate may join strong elements across weak ones
             defaults["pc_gamg_threshold"] = 0.01
+        defaults |= tuning or {}
     options = PETSc.Options(prefix or None)
     added = [name for name in defaults if name not in options]
     for name in added:

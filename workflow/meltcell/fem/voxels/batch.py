@@ -21,10 +21,10 @@ from meltcell.support.arrays import Floats
 FIELD_SWEEPS, PRESSURE_SWEEPS = 3, 2
 
 # The error in the energy over the residual's squared norm, which hardly sees the slowest modes.
-SLOWNESS = 2
+SLOWNESS = 3
 # Bounds on how far the residual's squared norm falls. What is left of a large change is less than
 # the next level will change, and a small one must be known well enough to estimate errors from.
-REDUCTIONS = 6e-3, 0.1
+REDUCTIONS = 1e-2, 0.1
 MOST_ITERATIONS = 200
 
 

@@ -15,59 +15,66 @@ from meltcell.support.arrays import Floats, Integers
 # A piece may be free to drift or turn. Its loads are balanced, so it is enough to add this share
 # of the diagonal, which lies above the rounding of each precision.
 SHIFTS = {np.dtype(np.float32): 1e-6, np.dtype(np.float64): 1e-12}
+# A scalar's matrix is a small part of the solve, so a quick set-up is worth a weaker cycle.
+SCALAR = {"pc_gamg_coarse_eq_limit": 200, "mg_levels_ksp_max_it": 1}
+# Darcy's operator varies by decades from a pore to its throat, and no aggregate may span that.
+DARCY = SCALAR | {
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_threshold_scale": 0.3,
+    "pc_gamg_aggressive_coarsening": 2,
+}
 
 
 class CoarsestInverse:
-    """All loads make one matrix, since each has its own conditions on the mirrors.
-
-    To AMG each load at a node is a node, with the components that the equations couple.
-    """
+    """One cycle for each set of conditions on the mirrors, which loads and components may share."""
 
     def __init__(
         self, frame: Frame, index: int, operator: LevelOperator, package: str, prefix: str = ""
     ) -> None:
         self._space = space = operator.space
-        self._is_owned = np.ones(space.count, bool)
-        self._is_owned[space.shared[0]] = False
-        self._is_free = np.ones((space.count, *frame.mirrors.shape), bool)
-        self._is_free.reshape(-1)[frame.fixed[index]] = False
-        comm, width = space.grid.slab.comm, frame.mirrors.size
-        owned, coupled = int(self._is_owned.sum()), operator.parts[0].components
-        numbers = (np.cumsum(self._is_owned) - 1 + (comm.exscan(owned) or 0)) * self._is_owned
-        places = np.arange(width).reshape(frame.mirrors.shape[::-1]).T
-        unknowns = space.join(numbers)[:, None, None] * width + places
+        self._coupled = coupled = operator.parts[0].components
+        self._owned = np.setdiff1d(np.arange(space.count), space.shared[0])
+        is_free = np.ones((space.count, *frame.mirrors.shape), bool)
+        is_free.reshape(-1)[frame.fixed[index]] = False
+        self._is_free = is_free.reshape(space.count * coupled, frame.mirrors.size // coupled)
+        numbers, comm = np.zeros(space.count, PETSc.IntType), space.grid.slab.comm
+        numbers[self._owned] = np.arange(len(self._owned)) + (comm.exscan(len(self._owned)) or 0)
+        unknowns = (space.join(numbers)[:, None] * coupled + np.arange(coupled)).ravel()
 
         entries = _assembled(operator).tocoo()
-        (rows, columns), (free_rows, free_columns) = (
-            [each.reshape(space.count * coupled, width // coupled)[at] for at in entries.coords]
-            for each in (unknowns, self._is_free)
-        )
-        values = entries.data[:, None] * np.where(
-            rows == columns, 1 + SHIFTS[frame.precision], free_rows & free_columns
-        )
-        matrix = PETSc.Mat().create(comm)
-        matrix.setSizes([(owned * width, None)] * 2, bsize=coupled)
-        matrix.setType("aij")
-        matrix.setPreallocationCOO(
-            *(each.astype(PETSc.IntType).ravel() for each in (rows, columns))
-        )
-        matrix.setValuesCOO(values.ravel())
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        if coupled == 3:
-            points = matrix.createVecLeft()
-            points.array[:] = np.repeat(_points(space)[self._is_owned], width // 3, axis=0).ravel()
-            matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
-        # Darcy's operator varies by decades from a pore to its throat.
-        has_contrast = bool(space.grid.slab.both_signs or index)
-        self._cycle = algebraic_multigrid(
-            matrix, package, prefix, has_contrast, is_small=coupled == 1
-        )
+        conditions = list(map(tuple, frame.mirrors.reshape(coupled, -1).T))
+        has_contrast, cycles = bool(space.grid.slab.both_signs), {}
+        tuning = DARCY if index else SCALAR if coupled == 1 else {}
+        for key in dict.fromkeys(conditions):
+            free = self._is_free[:, conditions.index(key)]
+            factors = free[entries.row] & free[entries.col]
+            factors = np.where(entries.row == entries.col, 1 + SHIFTS[frame.precision], factors)
+            matrix = self._matrix(unknowns.astype(PETSc.IntType), entries, factors)
+            cycles[key] = algebraic_multigrid(matrix, package, prefix, has_contrast, tuning)
+        self._cycles = [cycles[key] for key in conditions]
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        owned = np.ascontiguousarray(residual[self._is_owned].transpose(0, 2, 1), float)
+        owned = residual[self._owned].reshape(len(self._owned) * self._coupled, len(self._cycles))
+        lanes = zip(self._cycles, np.ascontiguousarray(owned.T, float), strict=True)
+        solved = np.column_stack([inverted(cycle, lane) for cycle, lane in lanes])
         found = np.zeros(residual.shape)
-        found[self._is_owned] = inverted(self._cycle, owned.ravel()).reshape(owned.shape).mT
-        return self._space.join(found) * self._is_free
+        found[self._owned] = solved.reshape(len(self._owned), *residual.shape[1:])
+        return self._space.join(found) * self._is_free.reshape(found.shape)
+
+    def _matrix(
+        self, unknowns: np.ndarray, entries: sparse.coo_array, factors: Floats
+    ) -> PETSc.Mat:
+        matrix = PETSc.Mat().create(self._space.grid.slab.comm)
+        matrix.setSizes([(len(self._owned) * self._coupled, None)] * 2, bsize=self._coupled)
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(unknowns[entries.row], unknowns[entries.col])
+        matrix.setValuesCOO(entries.data * factors)
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        if self._coupled == 3:
+            points = matrix.createVecLeft()
+            points.array[:] = _points(self._space)[self._owned].ravel()
+            matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
+        return matrix
 
 
 def _assembled(operator: LevelOperator) -> sparse.csr_array:

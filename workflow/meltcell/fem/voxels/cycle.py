@@ -36,7 +36,7 @@ class Cycle:
         coarsest: Inverse | None = None,
         first: int = 0,
     ) -> None:
-        """Levels before the `first` are passed over, and that one is left to `coarsest` if given."""
+        """Levels before the `first` are passed over, and that one is left to any `coarsest`."""
         self._frame, self._operators = frame, list(operators)
         self._sweeps, self._coarsest, self._first = sweeps, coarsest, first
         self._work = [frame.levels(frame.zeros()) for _ in range(3)]

@@ -51,6 +51,7 @@ class Solutions:
         """(element, load, load): the share of the mutual energies that its leaves' springs hold."""
         grid = self.hierarchy.grids[level]
         found = np.zeros((len(grid), self.count, self.count))
+        walls: np.ndarray
         if self.hierarchy.slab.both_signs:
             walls, pairs = np.arange(len(grid.pairs)), grid.pairs.T
         else:
@@ -60,11 +61,6 @@ class Solutions:
             jumps = _as_quadratics(near - sum(far), 2, 0)
             np.add.at(found, pairs[0, own], _products(grid.walls[walls[own]], jumps, jumps))
         return self.hierarchy.spring(grid) * found
-
-    def all_springs(self):
-        return self.hierarchy.slab.comm.allreduce(
-            sum(self.spring_energies(n).sum(0) for n in range(len(self.hierarchy.grids)))
-        )
 
     def wall_effects(self) -> Floats:
         """How far each load's energy moves if the wall moves by its doubt, the worst way.

@@ -112,7 +112,7 @@ class Grid(Structure):
         return (self.moments @ bernstein.ONE).astype(float)
 
     def measure(self, with_walls: bool) -> None:
-        """Find each kind's `moments`, and if asked `walls`; with both signs, for each of `pairs`."""
+        """Find each kind's `moments`, and if asked `walls`: with both signs, those of `pairs`."""
         self.moments = np.empty((self.kind_count, 125), np.float32)
         for kinds, widths in self.groups:
             whole = bernstein.WHOLE * widths.prod()

@@ -112,7 +112,7 @@ class Hierarchy:
 
     def _stiffness(self, space: Nodes) -> LevelOperator:
         grid, size = space.grid, self.coupled
-        moments = grid.moments
+        moments: np.ndarray = grid.moments
         if self.slab.both_signs:
             moments = moments * self.strengths(grid)[:, None]
         bulk = moments, of_gradients(self.equations.stiffness[:size, :, :size])
@@ -124,7 +124,8 @@ class Hierarchy:
             space,
             integrated(everywhere, [spring], degrees, self.precision),
             np.arange(len(grid.pairs), dtype=np.int32),
-            *(space.of_elements[side] for side in grid.pairs.T),
+            nodes=space.of_elements[grid.pairs[:, 0]],
+            others=space.of_elements[grid.pairs[:, 1]],
             owners=grid.pairs[:, 0],
         )
         return LevelOperator(self._matrices(space, [bulk]), jumps)

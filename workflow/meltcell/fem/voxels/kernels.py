@@ -11,7 +11,7 @@ from meltcell.fem.kernels.library import Array, call_in
 _CUTS, _PRODUCTS = (Path(__file__).parent / name for name in ("cuts.c", "products.c"))
 
 
-def pointer(array: np.ndarray | None) -> ctypes.c_void_p | None:
+def pointer(array: Any) -> ctypes.c_void_p | None:
     return None if array is None else Array(array.dtype.type)(array)
 
 

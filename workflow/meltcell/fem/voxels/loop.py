@@ -28,8 +28,8 @@ OPPOSED_SHARE = 0.3
 ITERATION_SHARE = 0.15  # of the tolerance
 # Rounding moves an energy by about this share of itself, in single precision.
 ROUNDING = 1e-6
-# By how many components are coupled: the loads that fit the registers, and how many unknowns take
-# the memory of one on tetrahedra.
+# By how many components are coupled: the loads that fit the registers, and how many times
+# max_unknowns is allowed. Its default then stands for about 16 GB.
 MOST_LOADS, UNKNOWNS_FOR_ONE = {1: 3, 3: 4}, {1: 3.0, 3: 2.0}
 
 

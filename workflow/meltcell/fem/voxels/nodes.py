@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from meltcell.fem.kernels.library import Structure, members
@@ -25,7 +27,7 @@ def nodes_of(grid: Grid, degrees: set[int]) -> dict[int, Nodes]:
         face = np.flatnonzero(bernstein.NODES[:, axis] == way + 1)
         for cells, flag in ((is_end, 1 << axis), ((neighbours < 0) & ~is_end, ON_RIM)):
             flags[held[np.flatnonzero(reaches & cells[grid.held_cells])[:, None], face]] |= flag
-    local = {1: bernstein.VERTICES, 2: slice(None)}
+    local: dict[int, Any] = {1: bernstein.VERTICES, 2: slice(None)}
     return {degree: Nodes(grid, degree, held[:, local[degree]], flags) for degree in degrees}
 
 
@@ -64,7 +66,7 @@ class Nodes:
                 shares[nodes] = np.add(*sides)
         return shares
 
-    def summed(self, by_kind: np.ndarray, kinds: Integers, nodes: np.ndarray) -> np.ndarray:
+    def summed(self, by_kind: np.ndarray, kinds: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """This rank's share (node, component) of element vectors (kind, node, component)."""
         shares = np.zeros((self.count, by_kind.shape[2]))
         sizes = len(kinds), *by_kind.shape[1:]
@@ -72,7 +74,7 @@ class Nodes:
         products("add_vectors", _SINGLE, *sizes, *arrays)
         return shares
 
-    def holders(self) -> tuple[Integers, Integers]:
+    def holders(self) -> tuple[np.ndarray, np.ndarray]:
         """For each node an element that has it, and its place (node, axis) in that element."""
         found = np.empty(self.count, np.int32)
         found[self.of_elements.ravel()] = np.arange(self.of_elements.size, dtype=np.int32)
@@ -96,8 +98,8 @@ class Embedding(Structure):
             tables.append(np.concatenate(bernstein.subdivision(coarse.degree, fine.degree, *ends)))
         parents = (elements if grid is coarse.grid else grid.parents[elements]).astype(np.int32)
         starts = np.empty(fine.count + 1, np.int64)
-        given = fine.count, parents, rows, np.concatenate(tables, dtype=np.float32)
-        given += coarse.degree + 1, coarse.of_elements, starts
+        weights = np.concatenate(tables, dtype=np.float32)
+        given = fine.count, parents, rows, weights, coarse.degree + 1, coarse.of_elements, starts
         count = products("list_embedding", _SINGLE, *given, None, None)
         entries = np.empty(count, np.int32), np.empty(count, np.float32)
         products("list_embedding", _SINGLE, *given, *entries)

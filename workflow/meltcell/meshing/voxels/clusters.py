@@ -26,7 +26,7 @@ def clusters_of(inside: Flags, box: Floats, is_periodic: bool) -> Clusters:
 
 def _mirrored(ends: list[list[Integers]], count: int) -> tuple[Integers, Integers, Floats]:
     """Each label's cluster; and clusters with their periods. One on two opposite faces has one."""
-    through = [np.setdiff1d(np.intersect1d(*pair), [0]) for pair in ends]
+    through = [np.setdiff1d(np.intersect1d(high, low), [0]) for high, low in ends]
     periods = np.repeat(np.eye(3), [len(each) for each in through], axis=0)
     return np.arange(count), np.concatenate(through), periods
 

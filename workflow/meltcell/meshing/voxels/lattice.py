@@ -95,8 +95,9 @@ class VoxelMesh:
         names = "spacing", "is_periodic", "region", "workload", "is_exact", "mesh_size"
         header = {name: getattr(self, name) for name in names}
         header |= {"info": asdict(self.info), "shape": self.heights.shape}
+        arrays[HEADER] = json.dumps(header)
         with open(path, "wb") as file:
-            np.savez(file, **{HEADER: json.dumps(header)}, **arrays)
+            np.savez(file, **arrays)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> VoxelMesh:

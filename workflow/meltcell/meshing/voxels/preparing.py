@@ -51,7 +51,9 @@ def mesh_voxels(voxels: Voxels, region: Region, mesh_size: float | None = None) 
     cut = np.bincount(wall.cubes.places[0], minlength=len(corners) - 1)
     whole = (corners[1:] > (-np.inf if region == "both" else 0)).sum(axis=(1, 2))
 
-    spanning = {p: float(clusters[p].spanning.sum() / max(insides[p].sum(), 1)) for p in PHASES}
+    spanning = {
+        p: float(clusters[p].spanning.sum() / max(int(insides[p].sum()), 1)) for p in PHASES
+    }
     volumes = {"melt": wall.porosity, "solid": 1 - wall.porosity}
     notes = [*voxels.notes, *[MIRRORS] * (not around.is_periodic)]
     notes += [note for p in PHASES for note in remarks.on_clusters(p, insides[p], clusters[p])]

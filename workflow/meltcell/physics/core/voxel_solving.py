@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from os import PathLike
+from pathlib import Path
 
 from mpi4py import MPI  # isort: skip
 
@@ -34,7 +34,7 @@ def solve_voxels(
     settings: SolveSettings,
     world: MPI.Intracomm,
     report: Callable[[str], None] = lambda line: None,
-    output: str | PathLike[str] | None = None,
+    output: str | Path | None = None,
 ) -> VoxelFields | None:
     """Rank 0 reports each level, gets the fields, and writes them to any `output`."""
     started, info, equations = time.perf_counter(), mesh.info, equations_of(physics)
@@ -45,7 +45,7 @@ def solve_voxels(
     cost, shortfall, options, solutions = Cost(), "", "", None
     notes: list[str] = []
 
-    comm = world.Split(int(world.rank >= layer_count(mesh)))
+    comm = MPI.Intracomm(world.Split(int(world.rank >= layer_count(mesh))))
     if problems and world.rank < layer_count(mesh):
         tolerance = settings.tolerance * (SOLVERS_SHARE if mesh.is_exact else 1)
         with petsc_options(settings.petsc_options, equations.absorbs_force, notes) as options:
@@ -112,5 +112,5 @@ def _arrays(
         comm.ssend(own, 0)
         return
     for rank in range(comm.size):
-        places, values = comm.recv(source=rank) if rank else own
-        yield from ((f"places.{rank}", places), (f"values.{rank}", values))
+        names = f"places.{rank}", f"values.{rank}"
+        yield from zip(names, comm.recv(source=rank) if rank else own, strict=True)

@@ -35,7 +35,7 @@ def render_voxels(heights: np.ndarray, spacing: Floats, pixels: int) -> Image.Im
     points += entries.min(axis=1, keepdims=True) * VIEW[2]
     normals, colours = np.eye(3)[entries.argmin(axis=1)], np.full(points.shape, np.nan)
 
-    rays, step = np.flatnonzero(lengths > 0), 0.7 * edges.min()
+    rays, step = np.flatnonzero(lengths > 0), min(0.7 * edges.min(), 0.01)
     before = height(points[rays])
     colours[rays[before > 0]] = GREY if shows_grains else PALE_ORANGE
     rays, before = rays[before <= 0], before[before <= 0]
