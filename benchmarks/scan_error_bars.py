@@ -81,6 +81,7 @@ def cases(half: str) -> dict[str, tuple[Any, Any, float, dict[str, float]]]:
                 melt_alone(reference("tubes", tube_radius=0.1)),
             ),
             "slit": (drawn.slit(0.52), 24, 0.52, slit(0.52)),
+            "oblique slit": (drawn.slit(0.3, 1), 41, 0.3, slit(0.3, 1)),
             "pipe": (drawn.pipe(0.2), 20, 0.4, pipe(0.2)),
         }
     tubes, both = reference("tubes", tube_radius=0.1), {"sphere_radius": 0.2, "tube_radius": 0.03}
@@ -114,7 +115,8 @@ def cases(half: str) -> dict[str, tuple[Any, Any, float, dict[str, float]]]:
         ),
         "oblique pipe": (drawn.pipe(0.2, 1), 31, 0.4, pipe(0.2, 1)),
         "thin oblique pipe": (drawn.pipe(0.1, 2), 25, 0.2, pipe(0.1, 2)),
-        "oblique slit": (drawn.slit(0.3, 1), 41, 0.3, slit(0.3, 1)),
+        "steep slit": (drawn.slit(0.28, 2), 43, 0.28, slit(0.28, 2)),
+        "thin oblique slit": (drawn.slit(0.21, 1), 29, 0.21, slit(0.21, 1)),
         "thin slit": (drawn.slit(0.23), 19, 0.23, slit(0.23)),
         "duct": (
             drawn.duct(0.45),
@@ -128,7 +130,7 @@ def cases(half: str) -> dict[str, tuple[Any, Any, float, dict[str, float]]]:
 def measured(name: str, case: tuple[Any, ...], kind: str, folder: Path) -> list[dict[str, Any]]:
     shape, count, width, truths = case
     truths = {k: v for k, v in truths.items() if not k.startswith(("coble", "herring", "power"))}
-    seed = zlib.crc32(f"{name} {kind}".encode())
+    seed = zlib.crc32(f"{kind} {name}".encode())
     offset = np.random.default_rng(seed).random(3)
     melt = drawn.shares(shape, count, offset, samples=3 if KINDS[kind] else 1)
     np.save(

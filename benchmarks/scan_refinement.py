@@ -11,7 +11,7 @@ from scan_jobs import BEREA, solved
 
 CROPS, FINE = 4, 5e-3
 EDGES = {"permeability": 32, "conductivity": 32, "viscosity": 16}
-origins = np.random.default_rng(7).integers(0, 360, (CROPS, 3)).tolist()
+origins = np.random.default_rng(8).integers(0, 360, (CROPS, 3)).tolist()
 
 for name, edge in EDGES.items():
     margins = []

@@ -86,7 +86,7 @@ $defs:
         type: string
       max_unknowns:
         default: 8000000
-        description: Refinement stops here, at about 1 kB each. A cell short of its tolerance is not converged.
+        description: Refinement stops here, at about 1 kB each, or on voxels at twice that memory.
         minimum: 1000
         title: Max Unknowns
         type: integer

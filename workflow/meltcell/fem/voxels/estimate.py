@@ -15,6 +15,8 @@ from meltcell.support.arrays import Flags, Floats
 
 # The measured r is held in this range. Smooth fields give 1/16, and a crack's tip gives 1/2.
 LEAST_RATE, GREATEST_RATE = 0.25, 0.6
+# From the first r to the second, a fin or a throat is still unresolved, and errors stop cancelling.
+UNSETTLED_RATES = 0.38, 0.55
 # A level cannot act freely on its rim. An element keeps this share of its parent's error, times
 # the share of its nodes that lie there.
 KEPT_ON_RIM = 0.4
@@ -41,19 +43,19 @@ class Estimate:
 
     def update(self, space: Nodes, changes: Floats, others: Floats) -> None:
         """Take a new level's changes (element, load), and other errors that refining will cut."""
-        grid, rates = space.grid, np.full(self._kinds.shape[1], GREATEST_RATE)
+        grid, rates = space.grid, np.full(len(self._kinds), GREATEST_RATE)
         if grid.coarser:
             is_leaf = grid.coarser.is_leaf
             self.settled = self.settled + self._comm.allreduce(self._local[is_leaf].sum(axis=0))
             sums = np.array([changes.sum(axis=0), self._changes[~is_leaf].sum(axis=0)])
-            now, before = self._comm.allreduce(sums) @ self._kinds
+            now, before = self._comm.allreduce(sums)
             if grid.coarser.coarser:  # the first level's change is the whole solution
                 rates = np.clip(now / np.maximum(before, 1e-300), LEAST_RATE, GREATEST_RATE)
             on_rim = (space.flags[space.of_elements] & ON_RIM > 0).mean(axis=1)
             kept = KEPT_ON_RIM * on_rim / np.bincount(grid.parents)[grid.parents]
             others = others + self._local[grid.parents] * kept[:, None]
-        self._changes = changes
-        self._local = changes * (self._kinds @ (self._share * rates / (1 - rates))) + others
+        self._changes, shares = changes, np.interp(rates, UNSETTLED_RATES, (self._share, 1))
+        self._local = changes * (shares * rates / (1 - rates)) + others
 
     def marks(self, grid: Grid, budgets: Floats, room: float) -> Flags:
         """The fewest elements whose refinement may meet each kind's budget, and at most `room`.

@@ -10,23 +10,36 @@ from meltcell.meshing.voxels.wall import Wall
 
 # Of any wall in a grey image, and in a binary one.
 GREY, BINARY = 0.025, 0.12
-# A flat wall along the lattice may lie anywhere between two centres of a binary image.
-ALIGNED, ALIGNED_COSINE = 0.5, 0.995
+# A wall counts as parallel to a plane of the lattice within six degrees.
+ALIGNED_COSINE = 0.995
 # Where the wall had to be moved far it bends within a few voxels, and the image cannot show how.
 PER_SHIFT, PER_SQUARED_SHIFT = 0.05, 0.5
+# What makes up for blur rests on the scanner's being linear, and so is in doubt too.
+PER_BLUR = 0.5
 PER_NOISE = 0.15
 GREATEST = 1.0
 
 
 def doubts_of(wall: Wall, shares: Shares) -> np.ndarray:
     """One for each cube that the wall cuts."""
-    # What makes up for blur rests on the scanner's being linear, and so is in doubt as a whole.
-    bending = (PER_SHIFT + wall.share_of_blur) * wall.shifts + PER_SQUARED_SHIFT * wall.shifts**2
+    bending = (
+        PER_SHIFT + PER_BLUR * wall.share_of_blur
+    ) * wall.shifts + PER_SQUARED_SHIFT * wall.shifts**2
     if shares.is_binary:
-        slopes = np.abs(wall.cubes.gradients())
-        is_aligned = slopes.max(axis=0) > ALIGNED_COSINE * np.linalg.norm(slopes, axis=0)
-        return np.minimum(np.maximum(np.where(is_aligned, ALIGNED, BINARY), bending), GREATEST)
+        return np.minimum(np.maximum(_between_centres(wall), bending), GREATEST)
     # The grey values cross the whole contrast in this many voxels.
     width = np.sqrt(1 + 2 * np.pi * wall.blur**2)
     everywhere = GREY + width * (shares.imbalance + PER_NOISE * shares.noise)
     return np.minimum(everywhere + bending, GREATEST)
+
+
+def _between_centres(wall: Wall) -> np.ndarray:
+    """A wall along a close-packed plane of centres may lie anywhere between two such planes."""
+    slopes = np.sort(np.abs(wall.cubes.gradients()), axis=0)[::-1]
+    least, doubts = (
+        ALIGNED_COSINE * np.linalg.norm(slopes, axis=0),
+        np.full(slopes.shape[1], BINARY),
+    )
+    for count in (1, 2, 3):  # the normals (1, 0, 0), (1, 1, 0) and (1, 1, 1)
+        doubts[slopes[:count].sum(axis=0) / count**0.5 > least] = 0.5 / count**0.5
+    return doubts
