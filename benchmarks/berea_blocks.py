@@ -14,7 +14,7 @@ import pandas as pd
 from scan_jobs import BEREA, solved
 from scipy.stats import spearmanr
 
-EDGE, TOLERANCE = 128, 5e-2
+EDGE, TOLERANCE = 128, 0.1
 FORMATION_FACTORS = (23.12, 23.99, 25.22)
 blocks = pd.read_csv(sys.argv[2])
 

@@ -15,4 +15,4 @@ geometries:
     voxel_size: 2.0e-6
     melt: dark
     threshold: 120
-    crop_size: [48, 64]
+    crop_size: [40, 48]

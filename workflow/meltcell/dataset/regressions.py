@@ -117,7 +117,11 @@ def _suits(model: Model, series: Series) -> bool:
     # With one radius, the effective porosity is the porosity.
     if len(series.radii) > 1 and (series.cells["effective_porosity"] > 0).all():
         known.add("effective_porosity")
-    return set(model.regressors) <= known and series.cells["porosity"].max() > model.needs_porosity
+    porosity = series.cells["porosity"]
+    # Crops scatter too much for two exponents to be told apart in a narrow range.
+    if series.are_crops and len(model.regressors) > 1 and porosity.max() < 3 * porosity.min():
+        return False
+    return set(model.regressors) <= known and porosity.max() > model.needs_porosity
 
 
 def explain_left_out(regressions: list[Regression]) -> list[str]:

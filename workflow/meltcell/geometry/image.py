@@ -58,7 +58,11 @@ class ScannedImage(Geometry):
             "dtype", "type of a raw file's values", "choice", choices=TYPES, is_optional=True
         ),
         Parameter(
-            "byte_order", "of a raw file", "choice", choices=("little", "big"), default="little"
+            "byte_order",
+            "of a raw file, if not little",
+            "choice",
+            choices=("little", "big"),
+            is_optional=True,
         ),
         Parameter("series", "name shared by scans that lie on one curve", "label", default=""),
     )

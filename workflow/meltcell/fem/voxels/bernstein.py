@@ -25,7 +25,7 @@ VERTICES = np.flatnonzero((NODES != 1).all(axis=1))
 # The moments of the whole unit cube.
 WHOLE = reduce(np.kron, [1 / np.array([5, 20, 30, 20, 5])] * 3)
 # The combination of moments that is a part's volume.
-ONE = reduce(np.kron, [np.array([1.0, 4, 6, 4, 1])] * 3).astype(np.float32)
+ONE = np.einsum("i,j,k", *[[1, 4, 6, 4, 1]] * 3).ravel().astype(np.float32)
 # Which moment the product of two of those quadratics is.
 PRODUCT_MOMENT = (NODES[:, None] + NODES) @ np.array([25, 5, 1])
 

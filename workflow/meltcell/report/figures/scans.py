@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meltcell.dataset.columns import Column
@@ -17,6 +18,7 @@ SLICES_CAPTION = (
     "The middle slices of each scan's largest crop, with the wall that was solved on in orange. "
     "Check that it follows the melt. Axes count voxels from the crop's origin."
 )
+SIZE = "cube root of the crop's voxels"
 MOST_SCANS, MOST_PANELS = 4, 11
 
 
@@ -54,9 +56,11 @@ def charts(study: Study) -> Iterator[Chart]:
             yield _in_metres(study, scans, lengths)
 
 
-def _label(column: Column) -> str:
-    name = in_words(column).replace(" at ", "\nat ")
-    return f"{name}\n/ {unit}" if (unit := metres_in(column)) else name
+def _panel(chart: Chart, x_label: str, column: Column, logarithmic: str) -> Axes:
+    """Values in metres have long tick labels, which leave room beside them for the unit alone."""
+    if unit := metres_in(column):
+        return chart.panel(x_label, unit, logarithmic + "y", in_words(column))
+    return chart.panel(x_label, in_words(column).replace(" at ", "\nat "), logarithmic)
 
 
 def _against_crop_size(study: Study, scans: list[Series], columns: list[Column]) -> Chart:
@@ -68,8 +72,9 @@ def _against_crop_size(study: Study, scans: list[Series], columns: list[Column])
     if all(len(set(series.cells["crop_size"])) == 1 for series in scans):
         caption += " One size cannot show that: add others, as in crop_size: [[32], [64], [128]]."
     chart = Chart(study, "crop_size", caption, -(-(len(columns) + 1) // 2), columns=2)
-    for name, label in {"porosity": POROSITY, **{c.name: _label(c) for c in columns}}.items():
-        axes = chart.panel("cube root of the crop's voxels", label, "")
+    panels = {"porosity": chart.panel(SIZE, POROSITY, "")}
+    panels |= {column.name: _panel(chart, SIZE, column, "") for column in columns}
+    for name, axes in panels.items():
         for series in scans:
             cells = series.cells
             sizes = [
@@ -77,7 +82,6 @@ def _against_crop_size(study: Study, scans: list[Series], columns: list[Column])
             ]
             errors = cells.get(f"{name}_error", 0.0) + cells[f"{name}_wall_error"]
             chart.points(axes, series, sizes, cells[name], errors)
-        axes.set_xlim(left=0, auto=True)
     return chart
 
 
@@ -85,7 +89,7 @@ def _in_metres(study: Study, scans: list[Series], columns: list[Column]) -> Char
     caption = "The crops' properties that hold a length, against porosity, in SI units."
     chart = Chart(study, "scans_in_metres", caption, columns=len(columns))
     for column in columns:
-        axes = chart.panel(POROSITY, _label(column))
+        axes = _panel(chart, POROSITY, column, "x")
         for series in scans:
             law = study.fullest_law(series, column.name, FRACTIONS)
             chart.data(axes, series, "porosity", column.name, law.regression.model if law else "")
