@@ -9,18 +9,28 @@ from pathlib import Path
 import numpy as np
 from scan_jobs import BEREA, solved
 
-CROPS, FINE = 4, 5e-3
-EDGES = {"permeability": 32, "conductivity": 32, "viscosity": 16}
-origins = np.random.default_rng(8).integers(0, 360, (CROPS, 3)).tolist()
+CROPS, FINE, MOST_UNKNOWNS = 4, 5e-3, 600_000
+EDGES = {"permeability": 32, "conductivity": 32, "viscosity": 20}
+origins = np.random.default_rng(9).integers(0, 360, (CROPS, 3)).tolist()
 
 for name, edge in EDGES.items():
     margins = []
     for number, origin in enumerate(origins):
         crop = BEREA | {"file": sys.argv[1], "crop_size": edge, "crop_origin": origin}
         *coarse, fine = (
-            solved(crop, name, each, 1, Path(sys.argv[2], f"{number}-{name}-{each}.json"))
+            solved(
+                crop,
+                name,
+                each,
+                1,
+                Path(sys.argv[2], f"{number}-{name}-{each}.json"),
+                max_unknowns=MOST_UNKNOWNS,
+            )
             for each in (0.1, 2e-2, FINE)
         )
+        if not fine["converged"]:
+            print(f"{name}: crop {number} has no converged truth")
+            continue
         truth = np.diag(fine["values"][f"{name}_tensor"])
         for found in coarse:
             values, errors = (

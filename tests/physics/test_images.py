@@ -122,6 +122,13 @@ def test_the_wall_error_is_what_moving_the_wall_does(solved):
     assert result["viscosity_tensor_wall_error"][5, 5] == pytest.approx(1 / 12, rel=0.06)
 
 
+def test_a_pocket_that_the_first_level_hardly_sees_has_the_dilute_bulk_viscosity(solved):
+    octant = drawn.shares(drawn.spheres(0.05), 32, offset=(0, 0, 0))[:16, :16, :16]
+    result = solved(octant, {}, boundary="mirror", tolerance=0.05)
+    assert result["converged"]
+    assert_covered(result, "mean_pressure", 2545.81, 0.1)
+
+
 def test_a_solve_that_runs_out_of_unknowns_says_so(solved):
     with pytest.warns(UserWarning, match="not converged.*max_unknowns"):
         result = solved(

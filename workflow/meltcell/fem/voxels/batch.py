@@ -71,13 +71,15 @@ class Batch:
             for matrices in (hierarchy.couplings, hierarchy.compliances)
         )
 
-    def improve(self, allowances: Floats | None) -> Improvement:
+    def improve(self, allowances: Floats | None, is_in_doubt: bool) -> Improvement:
         """Solve on the hierarchy's new level. Errors within the loads' allowances will do."""
         self._follow()
         with self.working(), self._preconditioner():
             load, change = self.load(), np.zeros_like(self.solution)
             self.multiply(self.solution, residual := np.empty_like(load))
             np.subtract(load, residual, out=residual)
+            if is_in_doubt:
+                self._drop_poor_starts(load, residual)
             before = -np.diag(self.work(load + residual, self, self.solution))
             del load
             weights = np.ones(len(self.problems)) if allowances is None else allowances**-0.5
@@ -101,6 +103,17 @@ class Batch:
     def _local_energies(self, change: np.ndarray) -> Floats:
         field = self.frames[0].totals(self.parts(change)[0])[-1]
         return np.sum([part.energies(field) for part in self._stiffnesses[-1]], axis=0)
+
+    def _drop_poor_starts(self, load: np.ndarray, residual: np.ndarray) -> None:
+        """A level that all but misses a tiny hole gives a pressure that is worse than none."""
+        spare, norms = np.empty_like(load), []
+        for vector in (load, residual):
+            self.precondition(vector, spare)
+            norms.append(np.diag(self.work(vector, self, spare)))
+        is_kept = norms[1] < norms[0]
+        self._scaled(self.solution, is_kept * 1.0)
+        self._scaled(residual, is_kept * 1.0)
+        residual += self._scaled(load.copy(), 1.0 - is_kept)
 
     def _scaled(self, vector: np.ndarray, factors: Floats) -> np.ndarray:
         by_load = vector.reshape(-1, len(factors))
@@ -170,6 +183,18 @@ class Batch:
         for darcy in self._cycles[2:]:
             darcy.apply(given[1], correction := np.empty_like(found[1]), spare[1])
             found[1] += correction
+        if self.hierarchy.equations.has_pressure and not self.hierarchy.equations.is_fixed_on_walls:
+            self._add_uniform_pressure(given[1], found[1])
+
+    def _add_uniform_pressure(self, residual: np.ndarray, correction: np.ndarray) -> None:
+        """A uniform pressure can only squeeze the holes, so it does little if they are few."""
+        hierarchy, frame = self.hierarchy, self.frames[1]
+        given, found = (frame.levels(each)[0] for each in (residual, correction))
+        own = given.sum(axis=0, dtype=float) - given[frame.spaces[0].shared[0]].sum(
+            axis=0, dtype=float
+        )
+        give = hierarchy.slab.volume * hierarchy.equations.compliance + hierarchy.empty_volume
+        found += (frame.mirrors == 0) * hierarchy.slab.comm.allreduce(own) / give
 
     def dot(self, x: np.ndarray, y: np.ndarray) -> float:
         products("dot", x.dtype, x.size, x, y, total := np.zeros(1))

@@ -10,11 +10,11 @@ from meltcell.fem.linear.multigrid import algebraic_multigrid, inverted
 from meltcell.fem.voxels.cycle import LevelOperator
 from meltcell.fem.voxels.frame import Frame
 from meltcell.fem.voxels.nodes import Nodes
-from meltcell.support.arrays import Floats, Integers
+from meltcell.support.arrays import Flags, Floats, Integers
 
 # A piece may be free to drift or turn. Its loads are balanced, so it is enough to add this share
-# of the diagonal, which lies above the rounding of each precision.
-SHIFTS = {np.dtype(np.float32): 1e-6, np.dtype(np.float64): 1e-12}
+# of the smoother's diagonal, which lies above the rounding of each precision.
+SHIFTS = {np.dtype(np.float32): 1e-5, np.dtype(np.float64): 1e-12}
 # A scalar's matrix is a small part of the solve, so a quick set-up is worth a weaker cycle.
 SCALAR = {"pc_gamg_coarse_eq_limit": 200, "mg_levels_ksp_max_it": 1}
 # Darcy's operator varies by decades from a pore to its throat, and no aggregate may span that.
@@ -41,14 +41,14 @@ class CoarsestInverse:
         numbers[self._owned] = np.arange(len(self._owned)) + (comm.exscan(len(self._owned)) or 0)
         unknowns = (space.join(numbers)[:, None] * coupled + np.arange(coupled)).ravel()
 
-        entries = _assembled(operator).tocoo()
+        shifts = sparse.diags_array(SHIFTS[frame.precision] / operator.scales.ravel().astype(float))
+        entries = (_assembled(operator) + shifts).tocoo()
         conditions = list(map(tuple, frame.mirrors.reshape(coupled, -1).T))
         has_contrast, cycles = bool(space.grid.slab.both_signs), {}
         tuning = DARCY if index else SCALAR if coupled == 1 else {}
         for key in dict.fromkeys(conditions):
             free = self._is_free[:, conditions.index(key)]
-            factors = free[entries.row] & free[entries.col]
-            factors = np.where(entries.row == entries.col, 1 + SHIFTS[frame.precision], factors)
+            factors = (free[entries.row] & free[entries.col]) | (entries.row == entries.col)
             matrix = self._matrix(unknowns.astype(PETSc.IntType), entries, factors)
             cycles[key] = algebraic_multigrid(matrix, package, prefix, has_contrast, tuning)
         self._cycles = [cycles[key] for key in conditions]
@@ -61,9 +61,7 @@ class CoarsestInverse:
         found[self._owned] = solved.reshape(len(self._owned), *residual.shape[1:])
         return self._space.join(found) * self._is_free.reshape(found.shape)
 
-    def _matrix(
-        self, unknowns: np.ndarray, entries: sparse.coo_array, factors: Floats
-    ) -> PETSc.Mat:
+    def _matrix(self, unknowns: np.ndarray, entries: sparse.coo_array, factors: Flags) -> PETSc.Mat:
         matrix = PETSc.Mat().create(self._space.grid.slab.comm)
         matrix.setSizes([(len(self._owned) * self._coupled, None)] * 2, bsize=self._coupled)
         matrix.setType("aij")

@@ -54,7 +54,10 @@ class Estimate:
             on_rim = (space.flags[space.of_elements] & ON_RIM > 0).mean(axis=1)
             kept = KEPT_ON_RIM * on_rim / np.bincount(grid.parents)[grid.parents]
             others = others + self._local[grid.parents] * kept[:, None]
-        self._changes, shares = changes, np.interp(rates, UNSETTLED_RATES, (self._share, 1))
+        self._changes, shares = (
+            changes,
+            np.interp(rates, UNSETTLED_RATES, (self._share, max(self._share, 1))),
+        )
         self._local = changes * (shares * rates / (1 - rates)) + others
 
     def marks(self, grid: Grid, budgets: Floats, room: float) -> Flags:

@@ -8,17 +8,9 @@ from meltcell.fem.voxels import bernstein
 from meltcell.fem.voxels.batch import Batch
 from meltcell.fem.voxels.density import Density
 from meltcell.fem.voxels.grid import NEGATIVE, WHOLE, Grid
-from meltcell.fem.voxels.hierarchy import SLIP, Hierarchy
+from meltcell.fem.voxels.hierarchy import SLIP
 from meltcell.meshing.reference import chunks
 from meltcell.support.arrays import Floats, Integers
-
-
-def volumes(hierarchy: Hierarchy) -> tuple[float, float]:
-    """Of all the elements: as it is, and weighted by their stiffness."""
-    grid = hierarchy.grids[0]
-    own = [(grid.volumes * each)[grid.kinds].sum() for each in (1, hierarchy.strengths(grid))]
-    plain, weighted = hierarchy.slab.comm.allreduce(np.array(own))
-    return plain, weighted
 
 
 def mutual_energies(batches: list[Batch], density: Density) -> Floats:
@@ -30,7 +22,7 @@ def mutual_energies(batches: list[Batch], density: Density) -> Floats:
         half -= 2 * batch.load()
         rows.append(np.hstack([batch.work(half, other, other.solution) for other in batches]))
     halves = np.vstack(rows) / 2
-    return halves + halves.T + density.at_rest(*volumes(batches[0].hierarchy))
+    return halves + halves.T + density.at_rest(*batches[0].hierarchy.volumes)
 
 
 class Solutions:

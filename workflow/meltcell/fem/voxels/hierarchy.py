@@ -5,6 +5,8 @@ wall between the two signs has a resistance, like a layer that thick of the weak
 keeps the matrices positive however the wall cuts them, and `loop` removes its effect.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from meltcell.fem.equations import Equations
@@ -69,6 +71,17 @@ class Hierarchy:
     def first_needed(self) -> int:
         """The place in lists by level of the last one that is sure to cover the whole lattice."""
         return sum(grid.size >= COARSEST_LEAF for grid in self.grids)
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """Of all the elements: as it is, and weighted by their stiffness."""
+        grid = self.grids[0]
+        own = [(grid.volumes * each)[grid.kinds].sum() for each in (1, self.strengths(grid))]
+        return self.slab.comm.allreduce(np.array(own))
+
+    @property
+    def empty_volume(self) -> float:
+        return max(self.slab.volume - self.volumes[0], 1e-6 * self.slab.volume)
 
     def forget_matrices(self) -> None:
         for each in (self.stiffnesses, self.couplings, self.masses, self.mobilities):

@@ -13,18 +13,22 @@ from meltcell.fem.settings import SolveSettings
 from meltcell.fem.voxels.batch import Batch
 from meltcell.fem.voxels.density import Density, mirrors_of
 from meltcell.fem.voxels.estimate import Estimate
-from meltcell.fem.voxels.evaluation import Solutions, mutual_energies, volumes
+from meltcell.fem.voxels.evaluation import Solutions, mutual_energies
 from meltcell.fem.voxels.hierarchy import COARSEST_LEAF, Hierarchy
 from meltcell.fem.voxels.mobility import local_mobility
 from meltcell.fem.voxels.slab import Slab
 from meltcell.support.arrays import Floats
 
-FINEST = 1 / 32  # voxels
+# The finest elements in voxels, for a unit of tolerance, and their range. What needs finer ones is
+# far smaller than a voxel, and the image says little of it.
+FINEST, FINEST_RANGE = 7.0, (1 / 32, 1 / 4)
 # What is left of the springs' effect once its first order is removed, over the square of that.
 SLIP_ERROR = 0.2
 # Between fixed walls, stiff elements lower the energy about as much as leaky ones raise it. In
 # benchmarks/scan_refinement.py its error stays under this share of the two together.
 OPPOSED_SHARE = 0.3
+# All of a scalar's error in the energy norm shows in the energy, so its bar needs a margin.
+SCALAR_MARGIN = 1.4
 ITERATION_SHARE = 0.15  # of the tolerance
 # Rounding moves an energy by about this share of itself, in single precision.
 ROUNDING = 1e-6
@@ -64,7 +68,7 @@ class Refinement:
     ) -> None:
         self._hierarchy = hierarchy = Hierarchy(slab, equations)
         self._problems, self._yardstick, self._settings = problems, yardstick, settings
-        self._volume = float(np.prod(np.multiply(slab.mesh.counts, slab.mesh.spacing)))
+        self._volume = slab.volume
         self._density = Density.of(equations, problems, slab.mesh.voxel)
         count = -(-len(problems) // MOST_LOADS[hierarchy.coupled])
         self._groups = [slice(n[0], n[-1] + 1) for n in np.array_split(range(len(problems)), count)]
@@ -74,7 +78,8 @@ class Refinement:
         ]
         names = np.array([problem.kind for problem in problems])
         self._kinds = (names[:, None] == np.unique(names)).astype(float)
-        share = OPPOSED_SHARE if equations.absorbs_force else 1.0
+        share = SCALAR_MARGIN if equations.components == 1 else 1.0
+        share = OPPOSED_SHARE if equations.absorbs_force else share
         self._estimate = Estimate(self._kinds, share, slab.comm)
         # The last is the springs' share of each energy, were the last level everywhere.
         self._energies, self._unsolved, self._slipping = np.zeros((3, len(problems)))
@@ -84,6 +89,7 @@ class Refinement:
         """No element is left larger than `largest` voxels."""
         hierarchy, settings = self._hierarchy, self._settings
         most = UNKNOWNS_FOR_ONE[hierarchy.coupled] * settings.max_unknowns
+        finest = np.clip(FINEST * settings.tolerance, *FINEST_RANGE)
         while True:
             self._solve_level()
             grid, budgets = hierarchy.grids[-1], settings.tolerance * self._scales() @ self._kinds
@@ -99,7 +105,7 @@ class Refinement:
                 marks = np.full(len(grid), room > hierarchy.leaves)
             else:
                 left = np.maximum(budgets - 0.3 * self._unsolved @ self._kinds, 0.3 * budgets)
-                marks = self._estimate.marks(grid, left, room) & (spent > 1) & (grid.size > FINEST)
+                marks = self._estimate.marks(grid, left, room) & (spent > 1) & (grid.size > finest)
             if not hierarchy.slab.comm.allreduce(int(marks.sum())):
                 break
             grid.mark(marks)
@@ -121,7 +127,7 @@ class Refinement:
             energies / self._volume,
             (errors + ROUNDING * np.abs(np.diag(energies))) / self._volume,
             solutions.wall_effects() / self._volume,
-            volumes(hierarchy)[0] / self._volume,
+            hierarchy.volumes[0] / self._volume,
             shortfall,
             replace(self._cost, unknowns=hierarchy.unknowns, elements=hierarchy.leaves),
             solutions,
@@ -138,12 +144,13 @@ class Refinement:
         if hierarchy.equations.absorbs_force:
             hierarchy.add_mobility(local_mobility(hierarchy))
         level, assembled = len(hierarchy.grids) - 1, time.perf_counter()
-        at_rest = np.diag(self._density.at_rest(*volumes(hierarchy)))
+        at_rest = np.diag(self._density.at_rest(*hierarchy.volumes))
         means = self._kinds @ (self._scales() @ self._kinds / self._kinds.sum(axis=0))
         allowances = ITERATION_SHARE * self._settings.tolerance * means
+        is_in_doubt = self._estimate.errors + self._unsolved > 2 * self._scales()
         changes, springs, iterations = [], [], [self._cost.iterations]
         for own, batch in zip(self._groups, self._batches, strict=True):
-            step = batch.improve(allowances[own] if level else None)
+            step = batch.improve(allowances[own] if level else None, is_in_doubt[own].any())
             self._energies[own], self._unsolved[own] = at_rest[own] + step.energies, step.unsolved
             # Each level slips less. That is the springs' part of the change, and is no error.
             changes.append(np.abs(step.local_energies - _in_springs(batch, step.change)))

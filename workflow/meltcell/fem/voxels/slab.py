@@ -53,6 +53,7 @@ class Slab(Structure):
         self.start = int(below[-1]) if len(below) else 0
         indices = np.arange(self.start, int(above[0] if len(above) else last) + 1)
         periods, self.indices = np.divmod(indices, last if self.is_periodic else last + 1)
+        self.volume = float(np.prod(np.multiply(mesh.counts, mesh.spacing)))  # of the whole lattice
         self.planes = [mesh.planes(axis) for axis in range(3)]
         self.planes[0] = self.planes[0][self.indices] + periods * self.planes[0][-1]
         self.values = np.ascontiguousarray(mesh.heights[self.indices], np.float32)
