@@ -60,12 +60,12 @@ def test_a_complex_petsc_is_refused(monkeypatch):
 
 
 def test_a_missing_compiler_is_named(tmp_path, monkeypatch):
-    from meltcell.fem.kernels.library import _library
+    from meltcell.fem.kernels.library import _FILES, _library
 
     monkeypatch.setenv("MELTCELL_CACHE", str(tmp_path))
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(SolveError, match=r"no-such-compiler.*the variable CC"):
-        _library.__wrapped__(False)
+        _library.__wrapped__(_FILES, False)
 
 
 def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, monkeypatch):

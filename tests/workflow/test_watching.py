@@ -31,7 +31,7 @@ def on_terminal(workspace, *arguments):
 def slow_down_solves(workspace, seconds):
     """A small cell's solve is otherwise over between two looks at the running jobs."""
     workspace.edit(
-        "workflow/scripts/solve.py", "fields = ", f"__import__('time').sleep({seconds})\nfields = "
+        "workflow/scripts/solve.py", "given = ", f"__import__('time').sleep({seconds})\ngiven = "
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from meltcell.fem.voxels.frame import Frame
 from meltcell.fem.voxels.kernels import products
-from meltcell.fem.voxels.matrices import ElementMatrices
+from meltcell.fem.voxels.matrices import KindMatrices
 
 Inverse = Callable[[np.ndarray], np.ndarray]
 
@@ -14,7 +14,7 @@ Inverse = Callable[[np.ndarray], np.ndarray]
 class LevelOperator:
     """The sum of some element matrices on one level."""
 
-    def __init__(self, *parts: ElementMatrices) -> None:
+    def __init__(self, *parts: KindMatrices) -> None:
         self.parts, self.space = parts, parts[0].space
         self._products = [part.on() for part in parts]
         diagonal = self.space.join(np.sum([part.bounding_diagonal() for part in parts], axis=0))

@@ -9,7 +9,7 @@ from mpi4py import MPI  # isort: skip
 
 import numpy as np
 
-from meltcell.fem.voxels.grid import Grid
+from meltcell.fem.voxels.grid import CutGrid
 from meltcell.fem.voxels.nodes import ON_RIM, Nodes
 from meltcell.support.arrays import Flags, Floats
 
@@ -26,7 +26,7 @@ AIM, EXPECTED_RATE, LEAST_LEFT = 0.7, 0.25, 0.3
 _BINS = np.geomspace(1e-14, 1e2, 400)
 
 
-class Estimate:
+class LevelEstimate:
     """Errors of the loads' energies. `kinds` (load, kind) says which loads share a budget.
 
     `share` is how much of an error in the energy norm shows in the energy.
@@ -60,7 +60,7 @@ class Estimate:
         )
         self._local = changes * (shares * rates / (1 - rates)) + others
 
-    def marks(self, grid: Grid, budgets: Floats, room: float) -> Flags:
+    def marks(self, grid: CutGrid, budgets: Floats, room: float) -> Flags:
         """The fewest elements whose refinement may meet each kind's budget, and at most `room`.
 
         None are marked if that would not remove a twentieth of the error.

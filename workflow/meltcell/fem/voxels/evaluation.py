@@ -7,7 +7,7 @@ import numpy as np
 from meltcell.fem.voxels import bernstein
 from meltcell.fem.voxels.batch import Batch
 from meltcell.fem.voxels.density import Density
-from meltcell.fem.voxels.grid import NEGATIVE, WHOLE, Grid
+from meltcell.fem.voxels.grid import NEGATIVE, WHOLE, CutGrid
 from meltcell.fem.voxels.hierarchy import SLIP
 from meltcell.meshing.reference import chunks
 from meltcell.support.arrays import Floats, Integers
@@ -77,7 +77,7 @@ class Solutions:
         contrast = np.ptp(weights) / weights.sum() if slab.both_signs else 1
         return contrast * slab.comm.allreduce(total)
 
-    def _states_and_fluxes(self, level: int, grid: Grid, own: Integers) -> tuple[Floats, Floats]:
+    def _states_and_fluxes(self, level: int, grid: CutGrid, own: Integers) -> tuple[Floats, Floats]:
         """Two arrays (element, quadratic, state, load) whose product is the energy's density."""
         hierarchy, (hessian, loads, imposed) = self.hierarchy, self._density
         field = self.at_nodes(level, own)
@@ -98,7 +98,7 @@ class Solutions:
         return states, fluxes - (2 * one * loads).astype(field.dtype)
 
 
-def _in_chunks(grid: Grid, elements: Integers) -> Iterator[Integers]:
+def _in_chunks(grid: CutGrid, elements: Integers) -> Iterator[Integers]:
     """The places in a list of elements of those leaves that the wall cuts."""
     chosen = np.flatnonzero(grid.is_leaf[elements] & (grid.flags[elements] & WHOLE == 0))
     return (chosen[part] for part in chunks(len(chosen), 128) if len(chosen))

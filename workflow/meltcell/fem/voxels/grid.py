@@ -22,7 +22,7 @@ WHOLE, NEGATIVE = 64, 128
 FILLING = 1e-6
 
 
-class Grid(Structure):
+class CutGrid(Structure):
     """Arrays by element are of the rank's own elements, unless their name begins with `held`."""
 
     _fields_ = members(
@@ -36,7 +36,7 @@ class Grid(Structure):
         first_elements=np.ndarray,
     )
 
-    def __init__(self, slab: Slab, coarser: Grid | None = None) -> None:
+    def __init__(self, slab: Slab, coarser: CutGrid | None = None) -> None:
         self.slab, self.coarser = slab, coarser
         self.size: float = coarser.size / 2 if coarser else COARSEST
         self.breaks = slab.breaks(self.size)

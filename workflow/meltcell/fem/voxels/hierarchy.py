@@ -12,9 +12,9 @@ import numpy as np
 from meltcell.fem.equations import Equations
 from meltcell.fem.voxels.cycle import LevelOperator
 from meltcell.fem.voxels.frame import Tiers
-from meltcell.fem.voxels.grid import Grid
+from meltcell.fem.voxels.grid import CutGrid
 from meltcell.fem.voxels.matrices import (
-    ElementMatrices,
+    KindMatrices,
     Term,
     integrated,
     of_gradients,
@@ -46,15 +46,15 @@ class Hierarchy:
         self.coupled = 1 if np.allclose(stiffness, apart) else size
         self.has_springs = equations.is_fixed_on_walls or bool(slab.both_signs)
         self.weights = equations.weights[list(slab.mesh.tags)]
-        self.grids: list[Grid] = []
+        self.grids: list[CutGrid] = []
         self.field, self.pressure = Tiers(), Tiers()
         self.stiffnesses: list[LevelOperator] = []
-        self.couplings: list[ElementMatrices] = []
+        self.couplings: list[KindMatrices] = []
         self.masses: list[LevelOperator] = []
         self.mobilities: list[LevelOperator] = []
-        self.compliances: list[ElementMatrices] = []
+        self.compliances: list[KindMatrices] = []
 
-    def spring(self, grid: Grid) -> float:
+    def spring(self, grid: CutGrid) -> float:
         return float(self.weights.min()) / (SLIP * grid.size)
 
     @property
@@ -87,13 +87,13 @@ class Hierarchy:
         for each in (self.stiffnesses, self.couplings, self.masses, self.mobilities):
             each.clear()
 
-    def strengths(self, grid: Grid) -> Floats:
+    def strengths(self, grid: CutGrid) -> Floats:
         """The factor on each kind's stiffness."""
         return np.where(grid.is_negative_kind, self.weights[-1], self.weights[0])
 
     def add_level(self) -> None:
         is_first, has_pressure = not self.grids, self.equations.has_pressure
-        grid = Grid(self.slab, None if is_first else self.grids[-1])
+        grid = CutGrid(self.slab, None if is_first else self.grids[-1])
         self.grids.append(grid)
         grid.measure(self.has_springs)
         spaces = nodes_of(grid, {1, 2} if is_first or has_pressure else {2})
@@ -116,12 +116,12 @@ class Hierarchy:
         matrices = padded((len(grid), 8, 8), self.precision)
         np.multiply(unit.matrices[grid.kinds], mobility[:, None, None], out=matrices)
         kinds = np.arange(len(grid), dtype=np.int32)
-        darcy = LevelOperator(ElementMatrices(space, matrices, kinds, space.of_elements))
+        darcy = LevelOperator(KindMatrices(space, matrices, kinds, space.of_elements))
         self.mobilities += [darcy] * (len(self.masses) - len(self.mobilities))
 
-    def _matrices(self, space: Nodes, terms: list[Term]) -> ElementMatrices:
+    def _matrices(self, space: Nodes, terms: list[Term]) -> KindMatrices:
         matrices = integrated(space.grid.groups, terms, (space.degree,) * 2, self.precision)
-        return ElementMatrices(space, matrices, space.grid.kinds, space.of_elements)
+        return KindMatrices(space, matrices, space.grid.kinds, space.of_elements)
 
     def _stiffness(self, space: Nodes) -> LevelOperator:
         grid, size = space.grid, self.coupled
@@ -133,7 +133,7 @@ class Hierarchy:
         if not self.slab.both_signs:
             return LevelOperator(self._matrices(space, [bulk, spring][: 1 + self.has_springs]))
         degrees, everywhere = (space.degree,) * 2, [(slice(None), np.ones(3))]
-        jumps = ElementMatrices(
+        jumps = KindMatrices(
             space,
             integrated(everywhere, [spring], degrees, self.precision),
             np.arange(len(grid.pairs), dtype=np.int32),
@@ -143,7 +143,7 @@ class Hierarchy:
         )
         return LevelOperator(self._matrices(space, [bulk]), jumps)
 
-    def _coupling(self, space: Nodes, pressures: Nodes) -> ElementMatrices:
+    def _coupling(self, space: Nodes, pressures: Nodes) -> KindMatrices:
         coefficients, axes = np.zeros((3, 4, 1, 4)), np.arange(3)
         if self.equations.is_fixed_on_walls:  # v . grad p, with which nothing crosses the wall
             coefficients[axes, 0, 0, axes + 1] = 1
@@ -151,9 +151,7 @@ class Hierarchy:
             coefficients[axes, axes + 1, 0, 0] = -1
         grid = space.grid
         matrices = integrated(grid.groups, [(grid.moments, coefficients)], (2, 1), self.precision)
-        return ElementMatrices(
-            space, matrices, grid.kinds, space.of_elements, pressures.of_elements
-        )
+        return KindMatrices(space, matrices, grid.kinds, space.of_elements, pressures.of_elements)
 
     def _pressure_mass(self, space: Nodes) -> LevelOperator:
         """The Schur complement for short waves. A sliver can also give way by slipping."""

@@ -1,4 +1,4 @@
-"""Calls into the two C files of this folder."""
+"""Calls into the C files of this folder."""
 
 import ctypes
 from pathlib import Path
@@ -8,7 +8,9 @@ import numpy as np
 
 from meltcell.fem.kernels.library import Array, call_in
 
-_CUTS, _PRODUCTS = (Path(__file__).parent / name for name in ("cuts.c", "products.c"))
+_HERE = Path(__file__).parent
+_CUTS = tuple(_HERE / name for name in ("lattice.h", "pieces.c", "moments.c"))
+_PRODUCTS = tuple(_HERE / name for name in ("lanes.h", "products.c", "vectors.c"))
 
 
 def pointer(array: Any) -> ctypes.c_void_p | None:
@@ -16,12 +18,12 @@ def pointer(array: Any) -> ctypes.c_void_p | None:
 
 
 def cuts(name: str, *arguments: Any) -> int:
-    return call_in((_CUTS,), name, *map(_passed, arguments))
+    return call_in(_CUTS, name, *map(_passed, arguments))
 
 
 def products(name: str, precision: np.dtype, *arguments: Any) -> int:
     is_single = precision == np.float32
-    return call_in((_PRODUCTS,), name, *map(_passed, arguments), is_single=is_single)
+    return call_in(_PRODUCTS, name, *map(_passed, arguments), is_single=is_single)
 
 
 def _passed(argument: Any) -> Any:

@@ -12,7 +12,7 @@ from meltcell.fem.equations import CellProblem, Equations
 from meltcell.fem.settings import SolveSettings
 from meltcell.fem.voxels.batch import Batch
 from meltcell.fem.voxels.density import Density, mirrors_of
-from meltcell.fem.voxels.estimate import Estimate
+from meltcell.fem.voxels.estimate import LevelEstimate
 from meltcell.fem.voxels.evaluation import Solutions, mutual_energies
 from meltcell.fem.voxels.hierarchy import COARSEST_LEAF, Hierarchy
 from meltcell.fem.voxels.mobility import local_mobility
@@ -38,7 +38,7 @@ MOST_LOADS, UNKNOWNS_FOR_ONE = {1: 3, 3: 4}, {1: 3.0, 3: 2.0}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class VoxelOutcome:
     """Energies and their errors are in a unit volume of the cell, as is the region's `volume`."""
 
     energies: Floats
@@ -80,12 +80,12 @@ class Refinement:
         self._kinds = (names[:, None] == np.unique(names)).astype(float)
         share = SCALAR_MARGIN if equations.components == 1 else 1.0
         share = OPPOSED_SHARE if equations.absorbs_force else share
-        self._estimate = Estimate(self._kinds, share, slab.comm)
+        self._estimate = LevelEstimate(self._kinds, share, slab.comm)
         # The last is the springs' share of each energy, were the last level everywhere.
         self._energies, self._unsolved, self._slipping = np.zeros((3, len(problems)))
         self._cost = Cost(degree=2)
 
-    def run(self, report: Callable[[str], None], largest: float = COARSEST_LEAF) -> Outcome:
+    def run(self, report: Callable[[str], None], largest: float = COARSEST_LEAF) -> VoxelOutcome:
         """No element is left larger than `largest` voxels."""
         hierarchy, settings = self._hierarchy, self._settings
         most = UNKNOWNS_FOR_ONE[hierarchy.coupled] * settings.max_unknowns
@@ -113,7 +113,7 @@ class Refinement:
         is_short = spent > 1 or is_coarse
         return self._outcome(errors, f"stopped short of the tolerance{why}" if is_short else "")
 
-    def _outcome(self, errors: Floats, shortfall: str) -> Outcome:
+    def _outcome(self, errors: Floats, shortfall: str) -> VoxelOutcome:
         hierarchy, batches = self._hierarchy, self._batches
         energies = mutual_energies(batches, self._density)
         hierarchy.forget_matrices()
@@ -123,7 +123,7 @@ class Refinement:
         energies += hierarchy.slab.comm.allreduce(springs)
         mirrors = mirrors_of(self._problems, 1, hierarchy.slab.is_periodic)
         energies[mirrors != mirrors.T] = 0  # they cancel between the mirror images
-        return Outcome(
+        return VoxelOutcome(
             energies / self._volume,
             (errors + ROUNDING * np.abs(np.diag(energies))) / self._volume,
             solutions.wall_effects() / self._volume,

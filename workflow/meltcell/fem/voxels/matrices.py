@@ -74,7 +74,7 @@ class _Product(Structure):
 
 
 @dataclass(frozen=True)
-class ElementMatrices:
+class KindMatrices:
     """One matrix for each kind. With `others`, it acts on the jump from those nodes to `nodes`.
 
     `owners` are the elements whose matrices these are, if they are not the grid's own in order.
@@ -112,7 +112,7 @@ class ElementMatrices:
 class Product:
     """Vectors are (node, component, load)."""
 
-    source: ElementMatrices
+    source: KindMatrices
     in_c: _Product
 
     def add(self, x: np.ndarray, y: np.ndarray, factor: float = 1.0) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from meltcell.fem.kernels.library import Structure, members
 from meltcell.fem.voxels import bernstein
-from meltcell.fem.voxels.grid import Grid
+from meltcell.fem.voxels.grid import CutGrid
 from meltcell.fem.voxels.kernels import cuts, pointer, products
 from meltcell.support.arrays import Integers
 
@@ -17,7 +17,7 @@ ON_RIM = 8
 _SINGLE = np.dtype(np.float32)
 
 
-def nodes_of(grid: Grid, degrees: set[int]) -> dict[int, Nodes]:
+def nodes_of(grid: CutGrid, degrees: set[int]) -> dict[int, Nodes]:
     held = np.empty((len(grid.held_flags), 27), np.int32)
     sides = {(axis, way): grid.neighbours(axis, way) for axis in range(3) for way in (-1, 1)}
     following = np.column_stack([sides[axis, 1][0] for axis in range(3)]).astype(np.int32)
@@ -37,7 +37,7 @@ class Nodes:
     A level that covers only part of the lattice is held at zero on the rim of that part.
     """
 
-    def __init__(self, grid: Grid, degree: int, held: np.ndarray, flags: np.ndarray) -> None:
+    def __init__(self, grid: CutGrid, degree: int, held: np.ndarray, flags: np.ndarray) -> None:
         self.grid, self.degree = grid, degree
         is_own = np.zeros(len(flags), bool)
         is_own[held[grid.own]] = True

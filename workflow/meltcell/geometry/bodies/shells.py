@@ -34,13 +34,13 @@ class Shell(NamedTuple):
         return abs(self.volume) <= FLAT * self.length * self.area
 
 
-class Surface(NamedTuple):
+class StlSurface(NamedTuple):
     solids: list[list[Shell]]  # each an outer shell, and then its cavities
     has_filled_cavity: bool
     has_shared_edges: bool  # as where two solids lie face to face, and so make one shell
 
 
-def surface_of(triangles: Floats) -> Surface:
+def surface_of(triangles: Floats) -> StlSurface:
     """The solids that the triangles enclose, or a BodyError."""
     points, corners = _welded(triangles)
     sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=-1).reshape(-1, 2)
@@ -99,7 +99,7 @@ def shell_of(triangles: Floats) -> Shell:
     return Shell(triangles, volume, area, triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1)))
 
 
-def _nested(shells: list[Shell], has_shared_edges: bool) -> Surface:
+def _nested(shells: list[Shell], has_shared_edges: bool) -> StlSurface:
     """Give each cavity to the smallest solid around it."""
     outer = [shell for shell in shells if shell.volume > 0 and not shell.is_flat]
     solids = [[shell] for shell in sorted(outer, key=lambda shell: shell.volume)]
@@ -116,7 +116,7 @@ def _nested(shells: list[Shell], has_shared_edges: bool) -> Surface:
                 f"{_in_words((shell.low + shell.high) / 2)} faces inwards like a cavity, but lies "
                 "inside no other"
             )
-    return Surface(solids, has_filled_cavity, has_shared_edges)
+    return StlSurface(solids, has_filled_cavity, has_shared_edges)
 
 
 def _encloses(outer: Shell, inner: Shell) -> bool:

@@ -28,7 +28,7 @@ LEAST_HEIGHT, SURE_HEIGHT = 1e-4, 0.01
 
 
 @dataclass(frozen=True)
-class Wall:
+class FoundWall:
     heights: np.ndarray  # at the voxels' centres, positive in the melt
     porosity: float
     blur: float  # the scanner's, as a standard deviation in voxels
@@ -38,7 +38,7 @@ class Wall:
     share_of_blur: float  # how much of that makes up for the scanner
 
 
-def find_wall(shares: Shares, around: Continuation, is_sharp: bool = False) -> Wall:
+def find_wall(shares: Shares, around: Continuation, is_sharp: bool = False) -> FoundWall:
     """A sharp image has no blur beyond that of its voxels."""
     smoothing = SMOOTHING + SMOOTHING_PER_NOISE * min(shares.noise, 0.3)
     smoothing = BINARY_SMOOTHING if shares.is_binary else smoothing
@@ -77,7 +77,7 @@ def find_wall(shares: Shares, around: Continuation, is_sharp: bool = False) -> W
     cubes = CutCubes(around.corners(heights))
     of_target = cubes.distances(around.corners(target - np.float32(0.5)))
     blur = max(variance - VOXEL, 0)
-    return Wall(
+    return FoundWall(
         heights,
         porosity=float(around.at_voxels(cubes.shares()).mean(dtype=float)),
         blur=blur**0.5,
