@@ -1,10 +1,10 @@
-"""lattice_boltzmann.py MELT.npy THREADS [RATE...]: lbmpy's permeabilities, and its time to 1%.
+"""lattice_boltzmann.py MELT.npy THREADS [RATE]: lbmpy's permeabilities, and its time to 1%.
 
 It runs in any Python that has lbmpy, Cython and py-cpuinfo, and prints JSON. The crop has free slip
 on its sides and a pressure drop along the flow, which is the mirrored sample at no more voxels than
 its own. To favour lbmpy, it runs in single precision, compiling and set-up are not timed, the
 relaxation rate is the quickest of three, and the clock stops as soon as the value stays within 1%
-of its last.
+of its last. With a RATE given it solves along x alone, since a large crop takes minutes an axis.
 """
 
 import json
@@ -82,5 +82,6 @@ if __name__ == "__main__":
     tried = [converge(crop, rate, threads, most=60 * len(crop)) for rate in rates]
     print(json.dumps(tried), file=sys.stderr)
     best = min(tried, key=lambda run: run["seconds"])
-    others = [converge(np.moveaxis(crop, axis, 0), best["rate"], threads) for axis in (1, 2)]
+    axes = () if sys.argv[3:] else (1, 2)
+    others = [converge(np.moveaxis(crop, axis, 0), best["rate"], threads) for axis in axes]
     print(json.dumps([best, *others]))

@@ -57,14 +57,14 @@ def against_lbmpy(python: str, edge: int, rates: list[str]) -> list[str]:
         )
     theirs = json.loads(kept.read_text())
     seconds, values = sum(run["seconds"] for run in theirs), [run["permeability"] for run in theirs]
-    print(f"{edge}^3 lbmpy: {seconds:.1f} s for {[run['steps'] for run in theirs]} steps")
+    print(f"{edge}^3 lbmpy: {seconds:.1f} s; steps by axis {[run['steps'] for run in theirs]}")
     ours = [shown(edge, "permeability", tolerance) for tolerance in (1e-2, 5e-2)]
     tight, loose = (np.diag(each["values"]["permeability_tensor"]) * edge**2 for each in ours)
     ratios = [seconds / each["working_seconds"] for each in ours]
     print(
         f"  lbmpy takes {ratios[0]:.1f} times as long as a bar of 1%, and {ratios[1]:.1f} times as "
         f"long as tolerance 5e-2, whose values are within {np.abs(loose / tight - 1).max():.2%} of "
-        f"those; lbmpy's are {(values / tight).round(3)} times ours"
+        f"those; lbmpy's are {(values / tight[: len(values)]).round(3)} times ours"
     )
     return [str(theirs[0]["rate"])]
 
@@ -77,7 +77,7 @@ for part in sys.argv[3:]:
     elif part == "large":
         shown(256, "permeability", max_unknowns=12_000_000)
     elif part == "ranks":
-        one, four = (max(shown(128, "permeability", ranks=n)["megabytes"]) for n in (1, 4))
+        one, four = (max(shown(128, "permeability", 5e-2, n)["megabytes"]) for n in (1, 4))
         print(f"the largest of four ranks needs {four / one:.2f} of one rank's memory")
     else:
         python = part.removeprefix("lbmpy=")
