@@ -115,7 +115,7 @@ class Batch:
         self._scaled(residual, is_kept * 1.0)
         residual += self._scaled(load.copy(), 1.0 - is_kept)
 
-    def _scaled(self, vector: np.ndarray, factors: Floats) -> np.ndarray:
+    def _scaled(self, vector: np.ndarray, factors: np.ndarray) -> np.ndarray:
         by_load = vector.reshape(-1, len(factors))
         by_load *= factors.astype(vector.dtype)
         return vector

@@ -23,7 +23,7 @@ _QUADRATICS = {
 NODES = np.array(list(np.ndindex(3, 3, 3)))
 VERTICES = np.flatnonzero((NODES != 1).all(axis=1))
 # The moments of the whole unit cube.
-WHOLE = reduce(np.kron, [1 / np.array([5, 20, 30, 20, 5])] * 3)
+WHOLE = 1 / np.einsum("i,j,k", *[[5, 20, 30, 20, 5]] * 3).ravel()
 # The combination of moments that is a part's volume.
 ONE = np.einsum("i,j,k", *[[1, 4, 6, 4, 1]] * 3).ravel().astype(np.float32)
 # Which moment the product of two of those quadratics is.

@@ -150,7 +150,7 @@ class Refinement:
         is_in_doubt = self._estimate.errors + self._unsolved > 2 * self._scales()
         changes, springs, iterations = [], [], [self._cost.iterations]
         for own, batch in zip(self._groups, self._batches, strict=True):
-            step = batch.improve(allowances[own] if level else None, is_in_doubt[own].any())
+            step = batch.improve(allowances[own] if level else None, any(is_in_doubt[own]))
             self._energies[own], self._unsolved[own] = at_rest[own] + step.energies, step.unsolved
             # Each level slips less. That is the springs' part of the change, and is no error.
             changes.append(np.abs(step.local_energies - _in_springs(batch, step.change)))
