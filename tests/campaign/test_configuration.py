@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import jsonschema
@@ -116,8 +119,12 @@ def test_the_schema_checks_ranges(load):
         jsonschema.validate(content | {"jobs": {"max_ranks": 0}}, schema)
 
 
-def test_shipped_campaigns_are_valid_and_keep_their_results_apart(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_shipped_campaigns_are_valid_and_keep_their_results_apart(monkeypatch, tmp_path):
+    # In a copy, so that nothing left by an earlier run can stand in for a missing file.
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    monkeypatch.chdir(tmp_path)
+    example = "meltcell.geometry.scans.example"
+    subprocess.run([sys.executable, "-m", example, "results/scan.tif"], check=True)
     campaigns = {path.stem: read_campaign([path]) for path in Path("config").glob("*.yaml")}
     assert len({campaign.results for campaign in campaigns.values()}) == len(campaigns)
 
