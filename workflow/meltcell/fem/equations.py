@@ -10,6 +10,9 @@ walls either u vanishes, or the whole flux does.
 A scalar field may also have a source n . face_source . R on the mesh's tagged faces, where n is a
 face's normal and R its separation. If the problem `is_on_faces`, the field lives on those alone,
 and minus its Laplacian along them equals that source.
+
+With a `flux_exponent` m, C grad u must be twice the strain e = sym grad u, and the weight is
+s^(m - 1), where s^2 = e : e / 2. The flux then grows as the strain to the power m.
 """
 
 from dataclasses import dataclass, field, replace
@@ -34,6 +37,9 @@ class CellProblem:
     cubic_twin: str
     face_source: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     is_on_faces: bool = False
+    start: dict[str, float] = field(default_factory=dict)
+    probe: str = ""
+    keeps_field: bool = True
 
     def parity(self, axis: int) -> int:
         """Sign of a scalar or a pressure in a cubic cell's mirror image across this axis.
@@ -55,6 +61,7 @@ class Equations:
     compliance: float
     is_fixed_on_walls: bool
     problems: list[CellProblem]
+    flux_exponent: float | None = None
 
     @property
     def components(self) -> int:

@@ -7,7 +7,8 @@ faster than by compiling the form itself. A scalar field may also have the terms
 that `Equations` describes. A form with any other term is refused.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
@@ -67,16 +68,26 @@ class Load:
     cubic_twin: str = ""
     # In place of the weak form's, if this load's field lives on the tagged faces alone.
     bilinear: ufl.Form | None = None
+    # The rest is for a form with a flux exponent. Newton's first guess is this sum of earlier
+    # loads' solutions, whose mean gradients should add up to this load's.
+    start: Mapping[str, float] = field(default_factory=dict)
+    # An earlier load with all of the cell's symmetry, on whose strain this one's work is found.
+    probe: str = ""
+    keeps_field: bool = True
 
 
 @dataclass(frozen=True)
 class WeakForm:
-    """`field` names the unknown in pictures and files. On free walls its flux vanishes."""
+    """`field` names the unknown in pictures and files. On free walls its flux vanishes.
+
+    A `flux_exponent` makes Stokes' form nonlinear, as `Equations` describes.
+    """
 
     field: str
     bilinear: ufl.Form
     loads: list[Load]
     walls: Literal["free", "fixed"] = "free"
+    flux_exponent: float | None = None
 
 
 def equations_of(form: WeakForm, tags: list[int]) -> Equations:
@@ -126,9 +137,12 @@ def equations_of(form: WeakForm, tags: list[int]) -> Equations:
                 cubic_twin=load.cubic_twin,
                 face_source=_face_source(on_faces, size) if on_faces else np.zeros((3, 3)),
                 is_on_faces=load.bilinear is not None,
+                start=dict(load.start),
+                probe=load.probe,
+                keeps_field=load.keeps_field,
             )
         )
-    return Equations(
+    equations = Equations(
         form.field,
         stiffness.reshape(size, 3, size, 3),
         weights,
@@ -136,7 +150,30 @@ def equations_of(form: WeakForm, tags: list[int]) -> Equations:
         compliance=float(-strongest[pressure, pressure]),
         is_fixed_on_walls=form.walls == "fixed",
         problems=problems,
+        flux_exponent=form.flux_exponent,
     )
+    if form.flux_exponent is not None:
+        _check_nonlinear(equations, form)
+    return equations
+
+
+def _check_nonlinear(equations: Equations, form: WeakForm) -> None:
+    unit = np.eye(9).reshape(3, 3, 3, 3)
+    is_stokes = equations.has_pressure and not equations.compliance and form.walls == "free"
+    if not (is_stokes and np.allclose(equations.stiffness, unit + unit.swapaxes(2, 3), 0, 1e-12)):
+        raise SolveError(
+            "a flux exponent needs the form 2 e(u) : e(v) - p div(v) - q div(u), with free walls"
+        )
+    if not 0 < (form.flux_exponent or 0) <= 1:
+        raise SolveError(f"the flux exponent is {form.flux_exponent}, but must be in (0, 1]")
+    earlier = {""}
+    for load in form.loads:
+        if load.form is not None or not {*load.start, load.probe} <= earlier:
+            raise SolveError(
+                f"with a flux exponent, the load {load.name} must be a mean gradient alone, "
+                "and may name only earlier loads"
+            )
+        earlier.add(load.name)
 
 
 def _by_measure(form: ufl.Form | None) -> tuple[ufl.Form | None, ufl.Form | None]:
@@ -184,8 +221,8 @@ def _coefficients(
     units = np.eye(count)[:, :, None] * np.ones(count)
     u, p, v, q = _arguments(size)
     mapping = dict(zip(tagged_faces(), face, strict=False))
-    for field, pressure, states in ((v, q, units), (u, p, units.transpose(0, 2, 1))):
-        mapping[field] = _with_derivatives(states[:size], states[size:-1])
+    for function, pressure, states in ((v, q, units), (u, p, units.transpose(0, 2, 1))):
+        mapping[function] = _with_derivatives(states[:size], states[size:-1])
         mapping[pressure] = _with_derivatives(states[-1:], None)
 
     total = np.zeros((count, count))

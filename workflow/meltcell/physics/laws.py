@@ -119,3 +119,35 @@ def of_modulus(kind: str, poisson_ratio: float) -> tuple[Comparison, ...]:
         bulk_bound if kind == "bulk" else shear_bound(poisson_ratio),
         Comparison("Takei (2002)", law, needs=("porosity", "contiguity")),
     )
+
+
+def hollow_sphere(porosity: Floats, stress_exponent: float) -> Floats:
+    """The dissipation of a power-law shell at a unit rate of compaction."""
+    n = stress_exponent
+    return 4 * n * (porosity ** (-1 / n) - 1) / 3 ** ((n + 1) / (2 * n))
+
+
+def hollow_cylinder(porosity: Floats, stress_exponent: float) -> Floats:
+    """The same for a tube whose length stays as it is."""
+    n = stress_exponent
+    return 4 * n * (porosity ** (-1 / n) - 1) / 2 ** ((n + 1) / n)
+
+
+def michel_suquet(
+    porosity: Floats, stress_exponent: float, compaction_rate: Floats, shear_rate: Floats
+) -> Floats:
+    """The dissipation by their (1992) ellipse.
+
+    Its axes are the hollow sphere in compaction, and Ponte Castaneda's (1991) bound in shear.
+    """
+    power = (1 + 1 / stress_exponent) / 2
+    in_shear = 4 * (1 - porosity) / (1 + 2 * porosity / 3) ** power
+    of_compaction = hollow_sphere(porosity, stress_exponent) ** (1 / power) * compaction_rate**2
+    return (of_compaction + in_shear ** (1 / power) * shear_rate**2) ** power
+
+
+def of_power_law(stress_exponent: float) -> tuple[Comparison, ...]:
+    return (
+        Comparison("hollow sphere", partial(hollow_sphere, stress_exponent=stress_exponent)),
+        Comparison("hollow cylinder", partial(hollow_cylinder, stress_exponent=stress_exponent)),
+    )
