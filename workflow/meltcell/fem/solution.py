@@ -25,6 +25,16 @@ class Solution(NamedTuple):
         return reference.degree_of(self.field.shape[1])
 
 
+class Totals(NamedTuple):
+    """What Newton's method found for one problem, and what that took."""
+
+    energy: float  # the integral of flux : gradient
+    work: float  # of the flux and the pressure, on the gradient of the problem's probe
+    steps: int
+    seconds: float
+    failure: str  # why the iteration gave up, if it did
+
+
 def rise_at_far_faces(mesh: Mesh, elements: Integers | slice, gradient: Floats) -> Floats:
     """Values (element, vertex, component) that are gradient . y on the far faces and 0 elsewhere.
 

@@ -29,7 +29,8 @@ FACES = 3
 class Orbit:
     """The loads that are solved together for one problem. Off the wedge, it is the only one.
 
-    Their energies on the wedge add up to a sixth of the problem's on the octant.
+    Their energies on the wedge add up to a sixth of the problem's on the octant. If the equations
+    are nonlinear it is their mean that does: see `images_of`.
     """
 
     problem: CellProblem
@@ -46,6 +47,11 @@ class Orbit:
     def key(self) -> bytes:
         """Equal for orbits whose fields obey the same conditions."""
         return (self.mirrors.round(9) + 0.0).tobytes()
+
+    @property
+    def uniform(self) -> Floats:
+        """The values that a pressure which is the same on all images has in the fields."""
+        return self.images.mean(axis=0)
 
     def reflections(self, components: int) -> Floats:
         """(mirror, value, value): what each mirror does to the values at a node on it."""
@@ -65,6 +71,14 @@ class Orbit:
             return found.reshape(len(self.images) * count, nodes, size)
 
         return Solution(on_images(field), on_images(pressure))
+
+
+class Images(Orbit):
+    """An orbit whose loads are the problem's own mirror images, which the mirrors only permute."""
+
+    @property
+    def uniform(self) -> Floats:
+        return np.ones(len(self))
 
 
 def has_cubic_symmetry(equations: Equations) -> bool:
@@ -100,6 +114,35 @@ def orbit_of(problem: CellProblem, mesh: Mesh) -> Orbit:
     ]
     mirrors = basis.T @ np.array([*map(np.diag, parities.T), *swaps]) @ basis
     return Orbit(problem, loads, mirrors, len(TURNS) ** 0.5 * basis)
+
+
+def images_of(problem: CellProblem, mesh: Mesh) -> Orbit:
+    """The orbit of a mean gradient whose solutions do not superpose: each image is a field.
+
+    The images of problems with the same symmetry come in the same order.
+    """
+    usable = len(REFLECTIONS) if mesh.is_wedge else FACES if mesh.octant else 0
+    gradients = [problem.mean_gradient]
+
+    def number_of(gradient: Floats) -> int:
+        for n, known in enumerate(gradients):
+            if np.allclose(gradient, known, 0, 1e-12):
+                return n
+        gradients.append(gradient)
+        return len(gradients) - 1
+
+    mirrors = [*REFLECTIONS[:usable], *[np.eye(3)] * (len(REFLECTIONS) - usable)]
+    # The list grows while it is read, until no mirror gives a new image.
+    moves = [[number_of(mirror @ each @ mirror) for mirror in mirrors] for each in gradients]
+    turns = TURNS if mesh.is_wedge else TURNS[:1]
+    images = [number_of(turn.T @ problem.mean_gradient @ turn) for turn in turns]
+    loads, unit = [replace(problem, mean_gradient=each) for each in gradients], np.eye(len(moves))
+    return Images(problem, loads, unit[np.transpose(moves)], unit[images])
+
+
+def orbits_of(equations: Equations, problems: list[CellProblem], mesh: Mesh) -> list[Orbit]:
+    of_one = orbit_of if equations.flux_exponent is None else images_of
+    return [of_one(problem, mesh) for problem in problems]
 
 
 def kronecker_products(outer: Floats, inner: Floats) -> Floats:

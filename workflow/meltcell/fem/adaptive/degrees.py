@@ -24,12 +24,15 @@ from meltcell.fem.linear.multigrid import AlgebraicLevel, Level, PolynomialLevel
 from meltcell.fem.linear.on_faces import FaceSystem
 from meltcell.fem.linear.schur import Darcy
 from meltcell.fem.linear.system import FieldSystem, Solved, State
+from meltcell.fem.nonlinear.loadings import solved_in_turn
+from meltcell.fem.nonlinear.system import TangentSystem
 from meltcell.fem.settings import SolveSettings
-from meltcell.fem.symmetry import Orbit, orbit_of
+from meltcell.fem.solution import Totals
+from meltcell.fem.symmetry import Orbit, orbits_of
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats
 
-# The most of the tolerance that GMRES may leave.
+# The most of the tolerance that GMRES, and Newton's method if there is one, may leave.
 ITERATION_SHARE = 0.1
 
 
@@ -37,6 +40,15 @@ ITERATION_SHARE = 0.1
 class Effort:
     seconds: Counter[str] = field(default_factory=Counter)
     iterations: int = 0
+    # Each nonlinear problem's latest results, with the steps and seconds of all degrees and meshes.
+    totals: dict[str, Totals] = field(default_factory=dict)
+
+    def count(self, name: str, found: Solved) -> None:
+        self.iterations = max(self.iterations, found.iterations)
+        if now := found.totals:
+            then = self.totals.get(name, now._replace(steps=0, seconds=0.0))
+            spent = {"steps": then.steps + now.steps, "seconds": then.seconds + now.seconds}
+            self.totals[name] = now._replace(**spent)  # type: ignore[arg-type]
 
     @contextmanager
     def timing(self, task: str) -> Iterator[None]:
@@ -91,7 +103,7 @@ def rising_degrees(
         domain = Domain(mesh, comm)
         system_of = _systems(domain, task.equations, settings)
     problems, accuracy = task.problems, ITERATION_SHARE * settings.tolerance
-    orbits = [orbit_of(problem, mesh) for problem in problems]
+    orbits = orbits_of(task.equations, problems, mesh)
     is_constrained = task.equations.has_pressure and not task.equations.compliance
     earlier: list[Evidence | None] = [None] * len(problems)
     lowest, states, scales = 2, [State()] * len(problems), np.zeros(len(problems))
@@ -107,10 +119,19 @@ def rising_degrees(
         return lambda energy: max(yardstick(n, energy).scale, scales[n])
 
     def solved_by(system: FieldSystem) -> Iterator[tuple[Solved, Evidence]]:
-        examiner, is_raised = Examiner(system.operator, system.degree), system.degree > lowest
+        is_raised = system.degree > lowest
+        starts = (
+            [each.raised(each.space.degree + 1) if is_raised else each for each in state]
+            for state in states
+        )
+        if isinstance(system, TangentSystem):
+            yield from solved_in_turn(
+                system, orbits, starts, is_raised, lambda n, energy: accuracy * scale_of(n)(energy)
+            )
+            return
+        examiner = Examiner(system.operator, system.degree)
         on_faces = FaceSystem(system.operator, system.degree)
-        for n, (orbit, state) in enumerate(zip(orbits, states, strict=True)):
-            start = [each.raised(each.space.degree + 1) if is_raised else each for each in state]
+        for n, (orbit, start) in enumerate(zip(orbits, starts, strict=True)):
             below = start if is_raised else None
             if orbit.problem.is_on_faces:
                 found = on_faces.solve(orbit, accuracy, scale_of(n))
@@ -118,9 +139,7 @@ def rising_degrees(
             else:
                 found = system.solve(orbit, start, accuracy, scale_of(n))
                 evidence = examiner.evidence(orbit, found.state, below)
-            effort.iterations = max(effort.iterations, found.iterations)
             yield found, evidence
-        system.destroy()
 
     for degree in (2,) if settings.method == "paper" else count(lowest):
         with effort.timing("assemble"):
@@ -128,7 +147,10 @@ def rising_degrees(
         with effort.timing("solve"):
             solved, evidence = zip(*solved_by(system), strict=True)
             unknowns = max(map(system.unknowns, orbits))
+            system.destroy()
             del system  # its memory is needed for the next
+            for problem, each in zip(problems, solved, strict=True):
+                effort.count(problem.name, each)
             energies = _mean_by_kind(problems, [each.energy for each in solved])
             yardsticks = [yardstick(n, energy) for n, energy in enumerate(energies)]
             estimates = [
@@ -164,6 +186,8 @@ def _systems(
         level: Level = quadratic
         if degree > 2:
             level = PolynomialLevel(Operator(domain, equations, degree), degree, quadratic)
+        if equations.flux_exponent is not None:
+            return TangentSystem(level, is_plain)
         if equations.has_pressure:
             return MixedSystem(level, darcy, stiffnesses, is_plain)
         return FieldSystem(level, is_plain)

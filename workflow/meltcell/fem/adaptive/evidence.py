@@ -54,17 +54,27 @@ class Examiner:
                 operator.form(len(orbit)), *_nodal(steps)
             )
             gain = own - 2 * work - compliance * square
-        defect = self._imbalance(orbit, field, pressure)
+        defect = self._imbalance(orbit, field, pressure, operator)
         if self.equations.has_pressure:
             defect += self.equations.pressure_modulus * unmet
         return Evidence(gain, defect, energy + compliance * pressure_square)
 
-    def _imbalance(self, orbit: Orbit, field: Nodal, pressure: Nodal | None) -> Floats:
+    def _imbalance(
+        self,
+        orbit: Orbit,
+        field: Nodal,
+        pressure: Nodal | None,
+        operator: Operator,
+        weights: Floats | None = None,
+    ) -> Floats:
+        """`weights` (node, field) are those of the operator's tangents, if it has any."""
         conditions = Conditions.on_field(self._richer, orbit, self.equations.is_fixed_on_walls)
-        space, form = conditions.space, self.operator.loaded_form(orbit.loads)
-        (residual,) = self.operator.reactions(form, field, pressure, [space], sign=-1.0)
-        residual += self.operator.forces(space, orbit.loads)
+        space, form = conditions.space, operator.loaded_form(orbit.loads)
+        (residual,) = operator.reactions(form, field, pressure, [space], sign=-1.0)
+        residual += operator.forces(space, orbit.loads)
         by_node = conditions.imposed(residual).reshape(space.owned, space.components)
+        if weights is not None:
+            by_node /= np.sqrt(weights).repeat(self.equations.components, axis=1)
         moves = np.einsum("ni,ni->n", by_node, by_node) / self._diagonal**2
         return np.einsum("en,en->e", space.scalar.by_element(moves)[:, :, 0], self._stiffness)
 

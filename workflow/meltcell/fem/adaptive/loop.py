@@ -1,7 +1,7 @@
 """Raise the degree, or refine the mesh, until the error bars meet the tolerance."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mpi4py import MPI  # isort: skip
 
@@ -18,7 +18,7 @@ from meltcell.fem.errors import SolveError
 from meltcell.fem.linear.options import petsc_options
 from meltcell.fem.linear.system import State
 from meltcell.fem.settings import SolveSettings
-from meltcell.fem.solution import Solution, imposed_rise
+from meltcell.fem.solution import Solution, Totals, imposed_rise
 from meltcell.meshing import adapting, reference, tiling
 from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.reference import EDGES, FACETS
@@ -33,7 +33,10 @@ SLACKS = (1.0, 1.25, 1.5)
 
 @dataclass(frozen=True)
 class Result:
-    """The last mesh, and by name each problem's solution and the error of its energy."""
+    """The last mesh, and by name each problem's solution and the error of its energy.
+
+    Nonlinear problems have `totals`, and only those that keep their field have a solution.
+    """
 
     mesh: Mesh
     solutions: dict[str, Solution]
@@ -42,6 +45,7 @@ class Result:
     cost: Cost
     petsc_options: str
     notes: list[str]
+    totals: dict[str, Totals] = field(default_factory=dict)
 
 
 def solve_to_tolerance(
@@ -57,9 +61,15 @@ def solve_to_tolerance(
         mesh, found, obstacle = _converge(mesh, task, settings, comm, effort, report)
     solutions, errors = {}, {}
     for orbit, state, estimate in zip(found.orbits, found.states, found.estimates, strict=True):
-        parts = (_gathered(part, found, comm) for part in _by_element(orbit, state))
-        solutions[orbit.problem.name] = orbit.solution(*parts)
+        if orbit.problem.keeps_field:
+            parts = (_gathered(part, found, comm) for part in _by_element(orbit, state))
+            solutions[orbit.problem.name] = orbit.solution(*parts)
         errors[orbit.problem.name] = mesh.share_of_cell * estimate.total
+    share = mesh.share_of_cell
+    totals = {
+        name: each._replace(energy=share * each.energy, work=share * each.work)
+        for name, each in effort.totals.items()
+    }
     mesh = tiling.wedge_to_octant(mesh) if mesh.is_wedge else mesh
     cost = Cost(
         found.unknowns,
@@ -70,7 +80,7 @@ def solve_to_tolerance(
         solve_seconds=float(effort.seconds["solve"]),
     )
     shortfall = f"{_shortfall(found)}: {obstacle}" if obstacle else ""
-    return Result(mesh, solutions, errors, shortfall, cost, options, notes)
+    return Result(mesh, solutions, errors, shortfall, cost, options, notes, totals)
 
 
 def unknowns_at(mesh: Mesh, degree: int, equations: Equations) -> int:
@@ -93,7 +103,7 @@ def _converge(
 ) -> tuple[Mesh, Approximation, str | None]:
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
     refinements, handover = 0, None
-    fields = max(len(symmetry.orbit_of(problem, mesh)) for problem in task.problems)
+    fields = max(map(len, symmetry.orbits_of(task.equations, task.problems, mesh)))
 
     def fits(mesh: Mesh, degree: int) -> bool:
         return fields * unknowns_at(mesh, degree, task.equations) <= settings.max_unknowns

@@ -8,8 +8,11 @@ import numpy as np
 from petsc4py import PETSc
 
 from meltcell.fem.discrete.conditions import Conditions
+from meltcell.fem.discrete.operators import Operator
+from meltcell.fem.discrete.space import Space
 from meltcell.fem.errors import SolveError
-from meltcell.fem.kernels.triangle import Entries
+from meltcell.fem.kernels.integrator import Coefficients, Integrator
+from meltcell.fem.kernels.triangle import Entries, Triangle
 from meltcell.support.arrays import Flags, Floats, Integers
 
 # A rank numbers its entries in 32 bits.
@@ -17,11 +20,38 @@ MOST_ENTRIES = 2**31 - 1
 
 
 class Block(NamedTuple):
-    """Entries that act on each field alike, from one of the spaces onto one."""
+    """Entries that act on each field alike, or on one `field`, from one of the spaces onto one."""
 
     entries: Entries
     row_space: int = 0
     column_space: int = 0
+    field: int | None = None
+
+
+def stiffness_blocks(
+    operator: Operator,
+    space: Space,
+    integrator: Integrator,
+    elements: Flags | slice,
+    strengths: Floats | None = None,
+) -> list[Block]:
+    """What the integrator's elements give the stiffness, with any weights (element, field)."""
+    by_field = (
+        {None: operator.coefficients.strengths}
+        if strengths is None
+        else dict(enumerate(strengths.T))
+    )
+    blocks = []
+    for field, weights in by_field.items():
+        coefficients = Coefficients(operator.equations.stiffness, weights[elements])
+        triangle = Triangle(integrator, coefficients, space.cell_nodes[elements], space.held)
+        blocks += [Block(entries, field=field) for entries in triangle.entries()]
+    return blocks
+
+
+def for_each_unknown(values: np.ndarray, space: Space) -> np.ndarray:
+    """From values (node), or (node, field)."""
+    return np.repeat(values, space.components // np.prod(values.shape[1:], dtype=int))
 
 
 def constrained_matrix(
@@ -53,8 +83,8 @@ def constrained_matrix(
     ]
     parts = [
         _kept(numbers[down][field, rows], numbers[across][field, columns], values)
-        for (rows, columns, values), down, across in blocks
-        for field in range(fields)
+        for (rows, columns, values), down, across, only in blocks
+        for field in (range(fields) if only is None else [only])
     ]
     projections = [
         _projection(each, part.astype(PETSc.IntType))

@@ -10,6 +10,7 @@ from meltcell.fem.discrete.domain import Domain
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.equations import CellProblem, Equations
 from meltcell.fem.kernels.integrator import Coefficients, Form, Integrator, Nodal
+from meltcell.fem.kernels.tangents import Tangents
 from meltcell.fem.kernels.triangle import Triangle
 from meltcell.fem.solution import force_shares, imposed_rise
 from meltcell.support.arrays import Floats
@@ -50,6 +51,12 @@ class Operator:
             return self
         twin = copy(self)
         twin.integrator, twin._forms = self.integrator.rounded(), {}
+        return twin
+
+    def linearised(self, tangents: Tangents) -> "Operator":
+        """The same with these tangents in place of the linear law."""
+        twin, own = copy(self), tangents.on_rule(self.integrator.degree)
+        twin.coefficients, twin._forms = self.coefficients._replace(tangents=own), {}
         return twin
 
     def form(self, fields: int) -> Form:

@@ -26,7 +26,7 @@ typedef struct {
     const lanes *strengths;
     double compliance;
     const Load *loads;
-    const lanes *rises;
+    const lanes *rises, *tangents;
 } Form;
 
 INLINE long block_count(const Rule *rule) { return (rule->count + LANES - 1) / LANES; }

@@ -111,6 +111,31 @@ INLINE void flux_of(int width, const Form *form, long block, const State *state,
     }
 }
 
+#define ROOT_HALF ((real)0.70710678118654752)
+
+/* The strain in Mandel's notation: 11, 22, 33, 23, 13, 12. */
+INLINE void strain_of(const State *state, lanes strain[restrict 6]) {
+    EACH(i, 3) {
+        long j = (i + 1) % 3, k = (i + 2) % 3;
+        strain[i] = state->gradient[i][i];
+        strain[3 + i] = ROOT_HALF * (state->gradient[j][k] + state->gradient[k][j]);
+    }
+}
+
+/* tangents.py explains the eight numbers at a point. */
+INLINE void linearised_flux(const lanes *tangent, int is_loaded, const State *state,
+                            lanes flux[restrict 3][3]) {
+    const lanes twice = 2 * tangent[0], *along = tangent + 1;
+    lanes strain[6], part = is_loaded ? -tangent[7] : (lanes){0};
+    strain_of(state, strain);
+    EACH(c, 6) part += along[c] * strain[c];
+    EACH(i, 3) {
+        long j = (i + 1) % 3, k = (i + 2) % 3;
+        flux[i][i] = twice * (strain[i] - part * along[i]);
+        flux[j][k] = flux[k][j] = ROOT_HALF * twice * (strain[3 + i] - part * along[3 + i]);
+    }
+}
+
 /* What is left of the pressure's equation. */
 INLINE lanes unmet(int width, const Form *form, long field, const State *state) {
     real divergence = form->loads ? form->loads[field].divergence : 0;
@@ -128,7 +153,12 @@ INLINE void apply_to(int width, const Rule *rule, const Form *form, const Nodal 
         if (v) {
             EACH(q, points) {
                 lanes flux[3][3], weight = sign * at[q].weight;
-                flux_of(width, form, block, states + q, flux);
+                if (width == 3 && form->tangents) {
+                    const lanes *tangent = form->tangents + 8 * ((block * fields + field) * points + q);
+                    linearised_flux(tangent, form->loads != NULL, states + q, flux);
+                } else {
+                    flux_of(width, form, block, states + q, flux);
+                }
                 if (form->loads)
                     EACH(i, width) EACH(j, 3) flux[i][j] += form->loads[field].prestress[i][j];
                 if (width == 3) EACH(i, 3) flux[i][i] -= states[q].pressure;
@@ -203,6 +233,21 @@ INLINE void pairs_of(int width, const Rule *rule, const Form *form, const Nodal 
 void pairs(const Rule *rule, const Form *form, const Nodal *u, const Nodal *p, lanes *out) {
     if (form->components == 1) pairs_of(1, rule, form, u, p, out);
     else pairs_of(3, rule, form, u, p, out);
+}
+
+/* Fill out[7][element][field][point] with a vector field's strain, and then the pressure. */
+void sample(const Rule *rule, const Form *form, const Nodal *u, const Nodal *p, double *out) {
+    const long points = rule->points, fields = form->fields;
+    State states[points];
+    lanes found[points][7];
+    EACH(block, block_count(rule)) EACH(field, fields) {
+        evaluate(3, rule, form, block, field, u, p, states);
+        EACH(q, points) strain_of(states + q, found[q]), found[q][6] = states[q].pressure;
+        EACH(c, 7) EACH(lane, LANES) {
+            long row = (c * rule->count + element_at(rule, block, lane)) * fields + field;
+            EACH(q, points) out[row * points + q] = found[q][c][lane];
+        }
+    }
 }
 
 /* Fill the rule's geometry from the elements' nodes and the reference element's weights. */

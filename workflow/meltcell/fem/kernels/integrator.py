@@ -1,13 +1,14 @@
 """A quadrature rule on curved elements, and the integrals of a weak form that it gives."""
 
 from copy import copy
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from meltcell.fem.equations import CellProblem
 from meltcell.fem.kernels.library import Structure, call, doubles, ints, members, singles
+from meltcell.fem.kernels.tangents import Tangents, lane_count
 from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
@@ -34,11 +35,15 @@ class Nodal(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """The stiffness C, the weight w of each element, and the compliance: see `Equations`."""
+    """The stiffness C, the weight w of each element, and the compliance: see `Equations`.
+
+    `tangents` take the place of the first two, but only where a form is applied.
+    """
 
     stiffness: Floats | None
     strengths: Floats
     compliance: float = 0.0
+    tangents: Tangents | None = None
 
 
 class Form(Structure):
@@ -53,6 +58,7 @@ class Form(Structure):
         compliance=float,
         loads=np.ndarray,
         rises=np.ndarray,
+        tangents=np.ndarray,
     )
 
     def __init__(
@@ -64,7 +70,7 @@ class Form(Structure):
         real: type = np.float64,
     ) -> None:
         """`rises` (element, vertex, field) are linear functions that are added to scalar fields."""
-        stiffness, strengths, compliance = coefficients
+        stiffness, strengths, compliance, tangents = coefficients
         size = 1 if stiffness is None else len(stiffness)
         data = np.zeros((fields, 19))
         for row, load in zip(data, loads or [], strict=False):
@@ -85,6 +91,7 @@ class Form(Structure):
             compliance,
             pointer(data if loads else None),
             pointer(None if slopes is None else _in_lanes(slopes, real)),
+            pointer(None if tangents is None else tangents.in_lanes(real)),
         )
 
 
@@ -142,6 +149,19 @@ class Integrator:
         call("pairs", self.rule, form, self.gradients(field), self.values(pressure), doubles(found))
         return found.sum(axis=2)
 
+    def samples(self, form: Form, field: Nodal, pressure: Nodal) -> Floats:
+        """(7, element, field, point): the strain in Mandel's notation, and then the pressure."""
+        found = np.empty((7, self.count, form.fields, self._geometry.shape[1]))
+        functions = self.gradients(field), self.values(pressure)
+        call("sample", self.rule, form, *functions, doubles(found))
+        return found
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The volume (element, point) that each point stands for."""
+        by_lane = self._geometry[:, :, 9].swapaxes(1, 2)
+        return by_lane.reshape(-1, by_lane.shape[2])[: self.count]
+
     def basis_energies(self, degree: int) -> Floats:
         """(element, node): the integral of each basis function's squared gradient."""
         table = reference.basis_gradients(degree, reference.quadrature(self.degree)[0])
@@ -194,7 +214,7 @@ def _reals(array: np.ndarray) -> Any:
 
 def _in_lanes(by_element: Floats, real: type) -> Floats:
     """(element, ...) as (block, ..., lane), filled up with zeros."""
-    lanes = 8 * LANES // np.dtype(real).itemsize
+    lanes = lane_count(real)
     blocks, shape = -(-len(by_element) // lanes), by_element.shape[1:]
     filled = np.zeros((blocks * lanes, *shape))
     filled[: len(by_element)] = by_element

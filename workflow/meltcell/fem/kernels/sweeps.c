@@ -90,9 +90,11 @@ INLINE void backward(int size, long width, const Triangle *matrix, const Conditi
     switch (100 * matrix->size + conditions->width) { \
     case 101: sweep(1, 1, __VA_ARGS__); break; \
     case 103: sweep(1, 3, __VA_ARGS__); break; \
+    case 106: sweep(1, 6, __VA_ARGS__); break; \
     case 109: sweep(1, 9, __VA_ARGS__); break; \
     case 303: sweep(3, 3, __VA_ARGS__); break; \
     case 309: sweep(3, 9, __VA_ARGS__); break; \
+    case 318: sweep(3, 18, __VA_ARGS__); break; \
     default: \
         if (matrix->size == 1) sweep(1, conditions->width, __VA_ARGS__); \
         else sweep(3, conditions->width, __VA_ARGS__); \
@@ -134,5 +136,6 @@ void transfer(long rows, long width, const long *elements, const long *places, c
     if (width == 1) carry(1, rows, elements, places, coarse, fine, is_transposed);
     else if (width == 3) carry(3, rows, elements, places, coarse, fine, is_transposed);
     else if (width == 9) carry(9, rows, elements, places, coarse, fine, is_transposed);
+    else if (width == 18) carry(18, rows, elements, places, coarse, fine, is_transposed);
     else carry(width, rows, elements, places, coarse, fine, is_transposed);
 }

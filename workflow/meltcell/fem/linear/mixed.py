@@ -34,7 +34,7 @@ class MixedSystem(FieldSystem):
         super()._constrain(orbit)
         self.mass.constrain(self.conditions[1])
         self._slow_modes = self._darcy.on(self.spaces[1], orbit) if self._darcy else None
-        uniform = orbit.images.mean(axis=0)
+        uniform = orbit.uniform
         if self.equations.is_fixed_on_walls or self.is_plain or np.abs(uniform).max() < 1e-9:
             return
         if orbit.key not in self._stiffnesses:

@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
+from functools import cached_property
+from typing import Self
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
@@ -9,11 +12,18 @@ import numpy as np
 from petsc4py import PETSc
 
 from meltcell.fem.discrete.conditions import Conditions
-from meltcell.fem.discrete.matrices import Block, constrained_matrix
+from meltcell.fem.discrete.matrices import (
+    Block,
+    constrained_matrix,
+    for_each_unknown,
+    stiffness_blocks,
+)
 from meltcell.fem.discrete.operators import Operator
+from meltcell.fem.discrete.weights import stiffness_weights
 from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.integrator import Nodal
-from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
+from meltcell.fem.kernels.tangents import Tangents
+from meltcell.fem.linear.smoother import Smoother, WeightedSmoother, diagonal_blocks
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 
@@ -70,7 +80,8 @@ def inverted(inverse: PETSc.PC, residual: Floats) -> Floats:
 class Level(ABC):
     """An approximate inverse of one degree's stiffness, for the orbit that was last constrained."""
 
-    diagonal: Floats  # of the stiffness at each node, as the mean over the components
+    # Of the stiffness, as the mean over the components: (node), or (node, field) once linearised.
+    diagonal: Floats
 
     def __init__(self, operator: Operator, degree: int) -> None:
         self.operator, self.equations = operator, operator.equations
@@ -80,6 +91,18 @@ class Level(ABC):
     def constrain(self, orbit: Orbit) -> None:
         self.conditions = Conditions.on_field(self.single, orbit, self.equations.is_fixed_on_walls)
         self.space, self._fields = self.conditions.space, len(orbit)
+
+    def linearised(self, tangents: Tangents, orbit: Orbit) -> Self:
+        """A copy for these tangents of the orbit's fields, which shares this level's matrices."""
+        twin = copy(self)
+        twin.operator, twin.quick, twin._stiffness = (
+            each.linearised(tangents) for each in (self.operator, self.quick, self._stiffness)
+        )
+        return twin
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return self.operator.integrator.basis_energies(self.single.degree)
 
     @abstractmethod
     def correction(self, residual: Floats, pressure: Nodal | None = None) -> Floats:
@@ -105,6 +128,14 @@ class AlgebraicLevel(Level):
         blocks = diagonal_blocks(self.single, self._triangle)
         self.diagonal = np.einsum("nii->n", blocks) / self._triangle.size
         self._cycles: dict[bytes, PETSc.PC] = {}
+        self._strengths: Floats | None = None
+
+    def linearised(self, tangents: Tangents, orbit: Orbit) -> Self:
+        weights = stiffness_weights(self.single, tangents, orbit, self._shares)
+        twin = super().linearised(tangents, orbit)
+        twin.diagonal, twin._strengths = self.diagonal[:, None] * weights, tangents.by_element()
+        twin._cycles = {}
+        return twin
 
     def constrain(self, orbit: Orbit) -> None:
         super().constrain(orbit)
@@ -119,9 +150,14 @@ class AlgebraicLevel(Level):
     def _build(self, fields: int) -> PETSc.PC:
         # A periodic field may be free to drift. Its loads are balanced, so a slight shift is
         # enough. It must not hold a strong piece more firmly than its weak surroundings do.
-        shift, width = max(1e-8 * self.equations.weights.min(), 1e-12), self.space.components
+        shift = max(1e-8 * self.equations.weights.min(), 1e-12)
         blocks = [Block(entries) for entries in self._triangle.entries()]
-        diagonal = np.repeat(self.diagonal, width)
+        if self._strengths is not None:
+            space, integrator = self.single, self.operator.integrator
+            blocks = stiffness_blocks(
+                self.operator, space, integrator, slice(None), self._strengths
+            )
+        diagonal = for_each_unknown(self.diagonal, self.space)
         matrix = constrained_matrix(blocks, [self.conditions], fields, diagonal, shift)
         # To AMG each field at a node is a node. As one, they would fill its coarse matrices.
         matrix.setBlockSizes(*[self.single.components] * 2)
@@ -139,12 +175,21 @@ class PolynomialLevel(Level):
         super().__init__(operator, degree)
         self.coarse = coarse
         lighter = Operator(operator.domain, self.equations, degree, extra=0)
-        self._smoother = Smoother(self.single, lighter.triangle(self.single, is_rounded=True))
+        self._sweeps = Smoother(self.single, lighter.triangle(self.single, is_rounded=True))
+        self._smoother: Smoother | WeightedSmoother = self._sweeps
         self.quick = operator.quick()
         # Above degree 2 the stiffness always comes with the pressure, if there is one.
         if degree == 2 or not self.equations.has_pressure:
             self._stiffness = lighter.quick()
         self.diagonal = self._smoother.diagonal
+
+    def linearised(self, tangents: Tangents, orbit: Orbit) -> Self:
+        weights = stiffness_weights(self.single, tangents, orbit, self._shares)
+        twin = super().linearised(tangents, orbit)
+        twin.coarse = self.coarse.linearised(tangents, orbit)
+        twin._smoother = WeightedSmoother(self._sweeps, weights, self.single.components)
+        twin.diagonal = twin._smoother.diagonal
+        return twin
 
     def constrain(self, orbit: Orbit) -> None:
         super().constrain(orbit)

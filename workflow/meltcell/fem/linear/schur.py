@@ -5,6 +5,7 @@ for the slow modes that it misses, which depend on whether the walls are fixed o
 """
 
 from collections.abc import Callable
+from copy import copy
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
@@ -15,7 +16,9 @@ from meltcell.fem.discrete.conditions import Conditions
 from meltcell.fem.discrete.matrices import Block, constrained_matrix
 from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.discrete.space import Space
+from meltcell.fem.discrete.weights import mass_weights
 from meltcell.fem.kernels.integrator import Coefficients, Form
+from meltcell.fem.kernels.tangents import Tangents
 from meltcell.fem.linear.multigrid import Level, algebraic_multigrid, inverted
 from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
 from meltcell.fem.symmetry import REFLECTIONS, Orbit
@@ -38,6 +41,15 @@ class MassInverse:
         rounded = operator.triangle(pressure, self.coefficients, is_rounded=True)
         self._smoother = Smoother(pressure, rounded)
         self.diagonal = self._smoother.diagonal
+        self._pressure, self._integrator = pressure, operator.integrator
+        self._roots: Floats | None = None
+
+    def linearised(self, tangents: Tangents, orbit: Orbit) -> "MassInverse":
+        """A copy for a body whose resistance to dilation has the tangents' weights."""
+        twin, volumes = copy(self), self._integrator.weights.sum(axis=1)
+        weights = mass_weights(self._pressure, tangents, orbit, volumes)
+        twin.diagonal, twin._roots = self.diagonal[:, None] / weights, weights.ravel() ** 0.5
+        return twin
 
     def constrain(self, conditions: Conditions) -> None:
         self._conditions = conditions
@@ -46,6 +58,11 @@ class MassInverse:
         )
 
     def correction(self, residual: Floats) -> Floats:
+        if self._roots is None:
+            return self._unweighted(residual)
+        return self._roots * self._unweighted(self._roots * residual)
+
+    def _unweighted(self, residual: Floats) -> Floats:
         space, found = self._conditions.space, self._smoother.symmetric(residual, self._conditions)
         (taken,) = self._quick.reactions(self._form, None, space.nodal(found), [None, space])
         return self.modulus * (found + self._smoother.symmetric(residual + taken, self._conditions))

@@ -57,6 +57,23 @@ class Smoother(Structure):
         return correction
 
 
+class WeightedSmoother:
+    """Sweeps on a matrix whose rows and columns are scaled by the roots of weights (node, field).
+
+    For what varies from node to node, that is as good as the matrix with the weights inside.
+    """
+
+    def __init__(self, smoother: Smoother, weights: Floats, components: int) -> None:
+        self._smoother, self._unit = smoother, np.repeat(weights**-0.5, components)
+        self.diagonal = smoother.diagonal[:, None] * weights
+
+    def forward(self, residual: Floats, conditions: Conditions) -> Floats:
+        return self._unit * self._smoother.forward(self._unit * residual, conditions)
+
+    def backward(self, residual: Floats, conditions: Conditions) -> Floats:
+        return self._unit * self._smoother.backward(self._unit * residual, conditions)
+
+
 def diagonal_blocks(space: Space, triangle: Triangle) -> Floats:
     """The owned nodes' blocks. One on a mirror is averaged with its images, as its values are."""
     size = triangle.size

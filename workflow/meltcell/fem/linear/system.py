@@ -6,14 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from meltcell.fem.discrete.conditions import Conditions
-from meltcell.fem.discrete.matrices import Block, constrained_matrix
+from meltcell.fem.discrete.matrices import (
+    Block,
+    constrained_matrix,
+    for_each_unknown,
+    stiffness_blocks,
+)
 from meltcell.fem.discrete.operators import Function
 from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.integrator import Integrator
-from meltcell.fem.kernels.triangle import Triangle
 from meltcell.fem.linear import krylov
 from meltcell.fem.linear.multigrid import Level
 from meltcell.fem.linear.patch import SHIFT, ExactPatch
+from meltcell.fem.solution import Totals
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Flags, Floats
 
@@ -29,6 +34,7 @@ class Solved(NamedTuple):
     energy: float  # the magnitude of the problem's own, on this mesh
     iteration_error: float  # what stopping the iteration may have left in it
     iterations: int
+    totals: Totals | None = None  # if the equations are nonlinear
 
 
 class FieldSystem:
@@ -75,7 +81,7 @@ class FieldSystem:
             raise SolveError(
                 f"GMRES did not converge on {orbit.problem.name} at degree {self.degree} {error}"
             ) from None
-        state = list(map(Function, self.spaces, self._parts(self._imposed(found.unknowns))))
+        state = self._state(found.unknowns)
         return Solved(state, abs(imposed_energy - found.work), found.error, found.iterations)
 
     def multiply(self, vector: Floats, is_correction: bool = False) -> Floats:
@@ -155,10 +161,12 @@ class FieldSystem:
 
     def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:
         """The entries that these elements give the operator."""
-        space, whole = self.level.single, self.operator.coefficients
-        coefficients = whole._replace(strengths=whole.strengths[elements])
-        triangle = Triangle(integrator, coefficients, space.cell_nodes[elements], space.held)
-        return [Block(entries) for entries in triangle.entries()]
+        tangents = self.operator.coefficients.tangents
+        strengths = tangents.by_element() if tangents else None
+        return stiffness_blocks(self.operator, self.level.single, integrator, elements, strengths)
+
+    def _state(self, unknowns: Floats) -> State:
+        return list(map(Function, self.spaces, self._parts(self._imposed(unknowns))))
 
     def _parts(self, vector: Floats) -> list[Floats]:
         return [vector[: self.primal_size], vector[self.primal_size :]]
@@ -169,8 +177,7 @@ class FieldSystem:
         return vector
 
     def _for_each_unknown(self, by_node: list[np.ndarray]) -> np.ndarray:
-        pairs = zip(by_node, self.spaces, strict=True)
-        return np.concatenate([np.repeat(values, space.components) for values, space in pairs])
+        return np.concatenate(list(map(for_each_unknown, by_node, self.spaces)))
 
     def _averaged(self, by_element: Floats) -> Floats:
         """For each unknown, the mean of a number over the elements that hold it."""

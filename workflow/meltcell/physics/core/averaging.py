@@ -50,6 +50,8 @@ def _load_count(physics: Physics) -> int:
 
 def _energies(fields: Fields) -> Energies:
     """The mutual energies of all the loads, solved or not."""
+    if fields.equations.flux_exponent is not None:
+        return _nonlinear_energies(fields)
     every, solved = fields.equations.problems, fields.problems
     names = [problem.name for problem in every]
     places = [names.index(problem.name) for problem in solved]
@@ -64,6 +66,19 @@ def _energies(fields: Fields) -> Energies:
         return Energies(np.diag(np.diag(values)[twins]), np.diag(errors[twins]), by_symmetry=True)
     # The error in the energy between two solutions is bilinear in their errors.
     return Energies(values, np.sqrt(np.outer(errors, errors)))
+
+
+def _nonlinear_energies(fields: Fields) -> Energies:
+    """Each load's own energy, and in its row the work that it does on its probe's strain."""
+    names = [problem.name for problem in fields.equations.problems]
+    values, errors = np.zeros((len(names), len(names))), np.zeros(len(names))
+    for n, problem in enumerate(fields.equations.problems):
+        name = (fields.mesh.octant and problem.cubic_twin) or problem.name
+        if found := fields.totals.get(name):
+            values[n, n], errors[n] = found.energy, fields.errors[name]
+            if problem.probe:
+                values[n, names.index(problem.probe)] = found.work
+    return Energies(values, np.sqrt(np.outer(errors, errors)), by_symmetry=fields.mesh.octant)
 
 
 def averages_from(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:

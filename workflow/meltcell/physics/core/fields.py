@@ -12,7 +12,7 @@ import numpy as np
 
 from meltcell.fem.cost import Cost
 from meltcell.fem.equations import CellProblem, Equations
-from meltcell.fem.solution import Solution, rise_at_far_faces
+from meltcell.fem.solution import Solution, Totals, rise_at_far_faces
 from meltcell.geometry.family import PHASES, phases_in
 from meltcell.meshing import reference
 from meltcell.meshing.mesh import TAGS, Mesh
@@ -38,6 +38,8 @@ class Fields:
     # Of the mesh and solve jobs' libraries, and the PETSc options that were in force.
     versions: dict[str, str] = field(default_factory=dict)
     petsc_options: str = ""
+    # Of nonlinear problems, whose energies do not follow from the solutions that are kept.
+    totals: dict[str, Totals] = field(default_factory=dict)
 
     @property
     def degree(self) -> int:
@@ -45,7 +47,7 @@ class Fields:
 
     @property
     def problems(self) -> list[CellProblem]:
-        """The problems that were solved."""
+        """The problems that were solved, and whose solutions were kept."""
         return [problem for problem in self.equations.problems if problem.name in self.solutions]
 
     @property
@@ -68,7 +70,7 @@ class Fields:
         return values, pressure[:, :, 0]
 
     def save(self, path: str | PathLike[str]) -> None:
-        names = ("errors", "converged", "notes", "versions", "petsc_options")
+        names = ("errors", "converged", "notes", "versions", "petsc_options", "totals")
         header = {name: getattr(self, name) for name in names} | {
             "physics": [self.physics.name, self.physics.material],
             "equations": self.equations.to_json(),
@@ -96,7 +98,9 @@ class Fields:
             solutions = {
                 name: Solution(arrays[f"{name}.{equations.field}"], arrays[f"{name}.pressure"])
                 for name in header["errors"]
+                if f"{name}.pressure" in arrays
             }
+        header["totals"] = {name: Totals(*each) for name, each in header.get("totals", {}).items()}
         header |= {"physics": physics, "equations": equations, "cost": Cost(**header["cost"])}
         return cls(mesh, solutions=solutions, **header)
 

@@ -56,17 +56,24 @@ def solve_physics(
     cost = finished_cost(result.cost, mesh.info, started, comm)
     if comm.rank > 0:
         return None
+    failures = [
+        f"the {physics} did not converge under the loading {name}: {each.failure}"
+        for name, each in result.totals.items()
+        if each.failure
+    ]
+    failures += [f"the {physics} {result.shortfall}"] if result.shortfall else []
     return Fields(
         result.mesh,
         physics,
         task.equations,
         result.solutions,
         result.errors,
-        converged=not result.shortfall,
+        converged=not failures,
         cost=cost,
-        notes=result.notes + ([f"the {physics} {result.shortfall}"] if result.shortfall else []),
+        notes=result.notes + failures,
         versions=solver_versions(mesh.info),
         petsc_options=result.petsc_options,
+        totals=result.totals,
     )
 
 

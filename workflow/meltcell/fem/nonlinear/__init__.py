@@ -1,0 +1,1 @@
+"""Newton's method for equations with a flux exponent, around the linear solver."""
