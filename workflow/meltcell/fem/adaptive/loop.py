@@ -57,7 +57,8 @@ def solve_to_tolerance(
     effort, notes = Effort(), list[str]()
     if settings.method != "paper" and symmetry.has_cubic_symmetry(task.equations):
         mesh = tiling.wedge_of(mesh) or mesh
-    with petsc_options(settings.petsc_options, task.equations.absorbs_force, notes) as options:
+    has_darcy, has_newton = task.equations.absorbs_force, task.equations.flux_exponent is not None
+    with petsc_options(settings.petsc_options, has_darcy, notes, has_newton) as options:
         mesh, found, obstacle = _converge(mesh, task, settings, comm, effort, report)
     solutions, errors = {}, {}
     for orbit, state, estimate in zip(found.orbits, found.states, found.estimates, strict=True):

@@ -27,6 +27,10 @@ from meltcell.fem.linear.smoother import Smoother, WeightedSmoother, diagonal_bl
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 
+# Building AMG at each Newton step would take a fifth of the time. It is built anew only once this
+# share of the elements' weights have changed by this factor.
+STALE_SHARE, STALE_RATIO = 0.02, 1.5
+
 
 def algebraic_multigrid(
     matrix: PETSc.Mat,
@@ -129,13 +133,23 @@ class AlgebraicLevel(Level):
         self.diagonal = np.einsum("nii->n", blocks) / self._triangle.size
         self._cycles: dict[bytes, PETSc.PC] = {}
         self._strengths: Floats | None = None
+        self._last_built: tuple[Floats, dict[bytes, PETSc.PC]] = np.empty(0), {}
 
     def linearised(self, tangents: Tangents, orbit: Orbit) -> Self:
         weights = stiffness_weights(self.single, tangents, orbit, self._shares)
         twin = super().linearised(tangents, orbit)
         twin.diagonal, twin._strengths = self.diagonal[:, None] * weights, tangents.by_element()
-        twin._cycles = {}
+        if not self._is_near_last(twin._strengths):
+            self._last_built = twin._strengths, {}
+        twin._strengths, twin._cycles = self._last_built
         return twin
+
+    def _is_near_last(self, strengths: Floats) -> bool:
+        last = self._last_built[0]
+        is_other = last.shape != strengths.shape
+        ratios = np.inf + strengths if is_other else np.maximum(strengths / last, last / strengths)
+        moved, count = self.operator.domain.total([(ratios > STALE_RATIO).sum(), ratios.size])
+        return bool(moved <= STALE_SHARE * count)
 
     def constrain(self, orbit: Orbit) -> None:
         super().constrain(orbit)

@@ -10,7 +10,9 @@ from petsc4py import PETSc
 
 
 @contextmanager
-def petsc_options(given: Mapping[str, str], has_darcy: bool, notes: list[str]) -> Iterator[str]:
+def petsc_options(
+    given: Mapping[str, str], has_darcy: bool, notes: list[str], has_newton: bool = False
+) -> Iterator[str]:
     """Yields every option in force: those given, and any from PETSC_OPTIONS or a .petscrc."""
     options = PETSc.Options()
     inherited = options.getAll()
@@ -20,8 +22,9 @@ def petsc_options(given: Mapping[str, str], has_darcy: bool, notes: list[str]) -
         options[name] = value or None
     try:
         yield " ".join(f"-{name} {value or ''}".strip() for name, value in options.getAll().items())
-        # Only some equations have a Darcy operator, and only some meshes have slender elements.
-        optional = ("slender_",) if has_darcy else ("slender_", "darcy_")
+        # Only some equations have a Darcy operator or need Newton's method, and only some meshes
+        # have slender elements.
+        optional = ("slender_",) + ("darcy_",) * (not has_darcy) + ("snes_",) * (not has_newton)
         for name in given:
             if not options.used(name) and not name.startswith(optional):
                 notes.append(f"PETSc did not use the option {name}")

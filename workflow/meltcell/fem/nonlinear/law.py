@@ -24,18 +24,21 @@ class FluxLaw:
     def flux(self, strain: Floats) -> Floats:
         return 2 * self._square(strain) ** ((self.exponent - 1) / 2) * strain
 
-    def tangents(self, strain: Floats, last_flux: Floats | None = None) -> Floats:
+    def tangents(self, strain: Floats, last_flux: Floats | float = 1.0) -> Floats:
         """The values of `Tangents` that give the law's flux at this strain.
 
         Plain Newton overshoots where the strain should be far smaller than it is, and for exponents
         under 1/2 it diverges there. The last step's flux shows such points by falling short of the
         law's, and the tangent then stiffens toward the secant. At the solution it is exact.
+        A number stands for that share of the law's flux.
         """
         square, values = self._square(strain), np.empty((8, *strain.shape[1:]))
         values[0] = weight = square ** ((self.exponent - 1) / 2)
         size = dot(strain, strain)
         softening = (1 - self.exponent) / (2 * square)
-        if last_flux is not None:
+        if not isinstance(last_flux, np.ndarray):
+            softening *= last_flux
+        else:
             softening *= np.clip(dot(last_flux, strain) / (2 * weight * size + 1e-300), 0, 1)
         np.multiply(np.sqrt(softening), strain, out=values[1:7])
         values[7] = np.sqrt(softening) * size

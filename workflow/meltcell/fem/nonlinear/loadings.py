@@ -28,14 +28,14 @@ def solved_in_turn(
 
     `allowed` is the error that may be left in a problem, by its number and its energy.
     """
-    examiner, states = StepExaminer(system.plain, system.degree), dict[str, State]()
+    examiner, changes = StepExaminer(system.plain, system.degree), dict[str, State]()
     probes, probed = {orbit.problem.probe for orbit in orbits}, dict[str, Samples]()
     for n, (orbit, own) in enumerate(zip(orbits, starts, strict=True)):
         problem, started = orbit.problem, time.perf_counter()
         newton = Newton(system, orbit, lambda energy, n=n: allowed(n, energy))  # type: ignore[misc]
-        step = newton.solved(own or _first_guess(orbit, states), is_close=bool(own))
+        step = newton.solved(_added(own, _expected_change(orbit, changes)), is_close=bool(own))
         energy, evidence = examiner.examined(orbit, step, own if is_raised else None)
-        states[problem.name] = step.state
+        changes[problem.name] = _added(step.state, own, -1.0)
         if problem.name in probes:
             probed[problem.name] = step.samples
         work = _work(system, step, probed[problem.probe]) if problem.probe in probed else 0.0
@@ -44,14 +44,25 @@ def solved_in_turn(
         yield Solved(step.state, abs(energy), step.error, newton.iterations, totals), evidence
 
 
-def _first_guess(orbit: Orbit, states: dict[str, State]) -> State:
-    """The declared sum of earlier solutions, if all were found. One field stands for all alike."""
+def _added(state: State, other: State, factor: float = 1.0) -> State:
+    """An empty state stands for zero."""
+    if not (state and other):
+        return state or [Function(space, factor * values) for space, values in other]
+    pairs = zip(state, other, strict=True)
+    return [Function(one.space, one.values + factor * two.values) for one, two in pairs]
+
+
+def _expected_change(orbit: Orbit, changes: dict[str, State]) -> State:
+    """The declared sum of what earlier problems gained on their starts, if all were solved.
+
+    An orbit of one field stands for as many alike.
+    """
     terms = orbit.problem.start
-    if not terms or not terms.keys() <= states.keys():
+    if not terms or not terms.keys() <= changes.keys():
         return []
     guess = []
     for part, width in enumerate((3, 1)):
-        functions = [states[name][part] for name in terms]
+        functions = [changes[name][part] for name in terms]
         space = functions[0].space.domain.space(functions[0].space.degree, width * len(orbit))
         values = np.zeros((space.owned, len(orbit), width))
         for (own, given), factor in zip(functions, terms.values(), strict=True):

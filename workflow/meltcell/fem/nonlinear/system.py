@@ -8,7 +8,10 @@ costs iterations but saves assembling at every step.
 
 from collections.abc import Callable
 
+from mpi4py import MPI  # isort: skip # noqa: F401
+
 import numpy as np
+from petsc4py import PETSc
 
 from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.tangents import Tangents
@@ -72,3 +75,5 @@ class TangentSystem(MixedSystem):
     def _use(self, level: Level, mass: MassInverse) -> None:
         self.level, self.operator, self.mass = level, level.operator, mass
         self._key, self._stiffnesses = None, {}
+        # On several ranks, PETSc keeps the last step's matrices until all agree to free them.
+        PETSc.garbage_cleanup(self.comm)
