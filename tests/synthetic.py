@@ -11,6 +11,7 @@ from meltcell.geometry import make_geometry
 from meltcell.geometry.family import Geometry, Parameter
 from meltcell.physics import make_physics
 from meltcell.physics.core.averages import Averages
+from meltcell.physics.power_law import MIXTURES, ORIENTATIONS, mixture_name
 
 TUBE_RADII = (0.02, 0.04, 0.06, 0.08, 0.10, 0.13, 0.16, 0.19, 0.22, 0.25, 0.28)
 POROSITY = Parameter("porosity", "porosity", low=0.001, high=0.3)
@@ -111,6 +112,61 @@ def coated_spheres(results):
     }
     physics = results.cell.physics + [[each.name, each.material] for each in found]
     return CellResults(replace(results.cell, physics=physics), results.averages | averages)
+
+
+def hollow_sphere(porosity, compaction, shear, exponent, orientation="shear"):
+    """The bulk and shear viscosity of Gurson's trial flow, by quadrature over the shell.
+
+    Its dissipation is convex and homogeneous. The axial one is made weaker, to tell the two apart.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    nodes, weights = (nodes + 1) / 2, weights / 2
+    volume = porosity ** nodes[:, None, None]
+    weight = -np.log(porosity) * volume * weights[:, None, None] * weights[:, None] / 24
+    cosine = np.sqrt(0.75) * (1 - nodes[:, None] ** 2) * np.cos(np.pi * (np.arange(24) + 0.5) / 24)
+    a, b = 1 / (np.sqrt(3) * volume), 1 - porosity * (orientation == "axial")
+    x, y = a * compaction, b * shear
+    viscosity = weight * (x**2 + 2 * cosine * x * y + y**2) ** ((1 / exponent - 1) / 2)
+    return (
+        4 * np.sum(viscosity * a * (x + cosine * y)) / compaction,
+        np.sum(viscosity * b * (y + cosine * x)) / shear,
+    )
+
+
+def with_power_law(results, exponents=(3.5,), error=1e-4):
+    """The same cell with the power-law creep of `hollow_sphere`."""
+    phi, averages, physics = results.cell.porosity, {}, list(results.cell.physics)
+    for n in exponents:
+        values = {"power_law_bulk_viscosity": hollow_sphere(phi, 1, 1e-6, n)[0]}
+        for kind in ORIENTATIONS:
+            values[f"power_law_{kind}_viscosity"] = hollow_sphere(phi, 1e-6 * phi, 1, n, kind)[1]
+            for number, ratio in enumerate(MIXTURES, 1):
+                bulk, shear = hollow_sphere(phi, ratio, 1, n, kind)
+                values[mixture_name(kind, number, "bulk_viscosity")] = bulk
+                values[mixture_name(kind, number, "dissipation")] = bulk * ratio**2 + 4 * shear
+        each = make_physics("power_law", {"stress_exponent": n})
+        errors = {name: error * value for name, value in values.items()}
+        averages[each.folder] = Averages("solid", phi, values, errors, converged=error <= 1e-3)
+        physics.append([each.name, each.material])
+    return CellResults(replace(results.cell, physics=physics), results.averages | averages)
+
+
+def power_law_tubes(exponents):
+    """Tubes whose Newtonian viscosities are those of `hollow_sphere` too."""
+
+    def newtonian(phi):
+        return thin_tube_laws(phi) | {
+            "mean_pressure": (1 - phi) * (4 / (3 * phi) + 2 / 3),
+            "mean_strain_shear": 0.0,
+            "mean_strain_normal": (1 - phi) * ((1 - phi) ** 2 - 1) / 3,
+        }
+
+    radii = (0.02, 0.035, 0.055, 0.08, 0.11, 0.15)
+    cells = (
+        record("kelvin_tubes", sphere_radius=0, tube_radius=b / 2, averages=newtonian)
+        for b in radii
+    )
+    return [with_power_law(cell, exponents) for cell in cells]
 
 
 def change(results, folder, **fields):

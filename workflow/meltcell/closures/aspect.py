@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from meltcell.closures.power_law.export import frozen_rates
+from meltcell.closures.power_law.rock import PowerLawRock
 from meltcell.closures.rock import Rock
 from meltcell.dataset.errors import ResultsError
 from meltcell.physics.compaction import compaction_length
@@ -21,6 +23,7 @@ ASPECT_POROSITY_LIMITS = (1e-4, 0.995)
 def aspect_snippet(closure: Rock, porosity: float) -> str:
     if not 0 < porosity < 1:
         raise ValueError(f"porosity is {porosity:g}, but must be a fraction between 0 and 1")
+    without_melt = closure.viscosity_without_melt()
     wanted = _for_aspect(closure, np.array(porosity))
     for name in ("permeability", "bulk viscosity", "shear viscosity"):
         if wanted[name] == 0:
@@ -32,10 +35,9 @@ def aspect_snippet(closure: Rock, porosity: float) -> str:
     parameters = {
         "Reference permeability": wanted["permeability"] / unit["permeability"],
         "Reference bulk viscosity": wanted["bulk viscosity"] / unit["bulk viscosity"],
-        "Reference shear viscosity": closure.constituents.needed("solid_viscosity"),
+        "Reference shear viscosity": without_melt,
         "Exponential melt weakening factor": max(
-            math.log(closure.constituents.needed("solid_viscosity") / wanted["shear viscosity"])
-            / porosity,
+            math.log(without_melt / wanted["shear viscosity"]) / porosity,
             0.0,
         ),
         "Reference melt viscosity": closure.constituents.needed("melt_viscosity"),
@@ -51,6 +53,8 @@ def aspect_snippet(closure: Rock, porosity: float) -> str:
     comments += ["", *_mismatch(closure, porosity, list(parameters.values())[:4])]
     if closure.mechanism.is_diffusion:
         comments += ["", *textwrap.wrap(_beyond_its_laws(closure), 96)]
+    if isinstance(closure, PowerLawRock) and closure.stress_exponent > 1:
+        comments += ["", *textwrap.wrap(frozen_rates(closure), 96)]
     return "\n".join(
         [
             *(f"# {line}".rstrip() for line in comments),

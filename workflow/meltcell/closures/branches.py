@@ -78,10 +78,14 @@ class Branches:
         }
         return {name: float(np.fmax.reduce(each)) if each else 0.0 for name, each in misses.items()}
 
+    def nearest(self, porosity: Floats) -> np.ndarray:
+        """The index of the branch that serves each porosity."""
+        borders = [math.sqrt(a.high * b.low) for a, b in pairwise(self.branches)]
+        return np.searchsorted(borders, porosity)
+
     def evaluate(self, name: str, porosity: Floats) -> Floats:
         self._warn_of_doubts(porosity)
-        borders = [math.sqrt(a.high * b.low) for a, b in pairwise(self.branches)]
-        nearest = np.searchsorted(borders, porosity)
+        nearest = self.nearest(porosity)
         values = np.zeros_like(porosity)
         for index, branch in enumerate(self.branches):
             if name in branch.curves:

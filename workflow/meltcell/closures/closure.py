@@ -8,9 +8,11 @@ import xarray as xr
 
 from meltcell.closures.aspect import aspect_snippet
 from meltcell.closures.branches import Form, warn
-from meltcell.closures.constituents import Constituents
+from meltcell.closures.constituents import OF_POWER_LAW, Constituents
 from meltcell.closures.creep import CREEPS, Creep, Mechanism
 from meltcell.closures.json_export import closure_json
+from meltcell.closures.power_law.flow_law import check_flow_law, doubts_of_flow_law
+from meltcell.closures.power_law.rock import SHARES, Orientation, PowerLawRock
 from meltcell.closures.rock import Rock
 from meltcell.closures.selection import is_one_curve, select_physics, select_series
 from meltcell.dataset.columns import material_names, scalars
@@ -32,6 +34,10 @@ class Closure(Rock):
         return aspect_snippet(self, porosity)
 
 
+class PowerLawClosure(PowerLawRock, Closure):
+    """A closure of power-law creep, whose viscosities take two rates after the porosity."""
+
+
 def load_closure(
     results: str | PathLike[str] | xr.Dataset,
     family: str | None = None,
@@ -48,6 +54,15 @@ def load_closure(
     melt_density: float | None = None,
     form: Form | None = None,
     creep: Creep = "newtonian",
+    flow_law_prefactor: float | None = None,
+    stress_exponent: float | None = None,
+    activation_energy: float | None = None,
+    activation_volume: float | None = None,
+    temperature: float | None = None,
+    pressure: float | None = None,
+    compaction_rate: float | None = None,
+    shear_rate: float | None = None,
+    orientation: Orientation | None = None,
     **parameters: Any,
 ) -> Closure:
     """The closure of one family in a cells.nc, for the constituents given in SI units.
@@ -58,6 +73,11 @@ def load_closure(
 
     `creep` chooses whose viscosities the closure gives: those of a "newtonian" solid, or of "coble"
     or "herring" diffusion creep. In each, `solid_viscosity` is that of the rock without melt.
+
+    With "power_law" creep it is a `PowerLawClosure`. The solid's axial strain rate is then
+    `flow_law_prefactor` stress^`stress_exponent` exp(-(`activation_energy` + `pressure`
+    `activation_volume`) / (R `temperature`)). `compaction_rate` and `shear_rate` are the defaults
+    of its properties, and `orientation` is that of the shear: "shear", "axial" or their "mean".
     """
     constituents = Constituents(
         grain_size=grain_size,
@@ -70,6 +90,13 @@ def load_closure(
         melt_bulk_modulus=melt_bulk_modulus,
         solid_density=solid_density,
         melt_density=melt_density,
+        flow_law_prefactor=flow_law_prefactor,
+        activation_energy=activation_energy,
+        activation_volume=activation_volume,
+        temperature=temperature,
+        pressure=pressure,
+        compaction_rate=compaction_rate,
+        shear_rate=shear_rate,
     )
     solid_modulus = solid_bulk_modulus or solid_shear_modulus
     if melt_bulk_modulus and solid_modulus and not 1e-7 < melt_bulk_modulus / solid_modulus < 1e7:
@@ -79,29 +106,58 @@ def load_closure(
     if creep not in CREEPS:
         raise ValueError(f"creep is {creep!r}, but must be one of {', '.join(CREEPS)}")
     chosen = {name: parameters.pop(name) for name in material_names() if name in parameters}
+    chosen |= {} if stress_exponent is None else {"stress_exponent": stress_exponent}
     material = _material(chosen, constituents)
+    _check_creep(creep, constituents, material.get("stress_exponent"), orientation)
     dataset = results if isinstance(results, xr.Dataset) else open_results(results)
     if "cell" not in dataset.dims:
         raise ResultsError("a closure needs a campaign's cells, not a single one")
     series = select_series(scalars(dataset), family, parameters)
     if series.are_crops and grain_size:
         warn("a scan has its size from voxel_size, so grain_size plays no part")
-    mechanism = _mechanism(creep, series)
-    chosen |= {"creep": creep} if mechanism.is_diffusion else {}
-    closure = Closure(
-        describe(series.family, series.fixed | parameters | chosen),
+    mechanism = _mechanism(creep, series, material)
+    chosen |= {} if creep == "newtonian" else {"creep": creep}
+    oriented: dict[str, Any] = {"orientation": orientation} if orientation else {}
+    closure = (PowerLawClosure if creep == "power_law" else Closure)(
+        describe(series.family, series.fixed | parameters | chosen | oriented),
         form or ("smooth" if is_one_curve(series) else "power_law"),
         constituents,
         series,
         material,
         origin={"file": dataset.encoding.get("source"), **dataset.attrs},
         mechanism=mechanism,
+        **oriented,
     )
+    if isinstance(closure, PowerLawClosure):
+        for doubt in doubts_of_flow_law(constituents, closure.stress_exponent):
+            warn(doubt)
     closure.in_use()  # so that what is wrong with the curves is said now
     return closure
 
 
-def _mechanism(creep: Creep, series: Series) -> Mechanism:
+def _check_creep(
+    creep: Creep, constituents: Constituents, exponent: float | None, orientation: str | None
+) -> None:
+    """Refuse what the creep would otherwise ignore."""
+    if creep == "power_law":
+        if orientation not in (None, *SHARES):
+            raise ValueError(
+                f"orientation is {orientation!r}, but must be one of {', '.join(SHARES)}"
+            )
+        check_flow_law(constituents, exponent)
+        return
+    unused = [name for name in constituents.given() if name in OF_POWER_LAW]
+    if unused := unused + ["orientation"] * bool(orientation):
+        raise ValueError(
+            f"only power_law creep takes {', '.join(unused)}, and the creep is {creep}"
+        )
+    if exponent is not None and constituents.solid_viscosity:
+        warn(f"stress_exponent plays no part in the viscosities of {creep} creep")
+
+
+def _mechanism(creep: Creep, series: Series, material: dict[str, float]) -> Mechanism:
+    if creep == "power_law":  # it was asked for, so its absence is said now
+        select_physics(series, creep, {k: v for k, v in material.items() if k == "stress_exponent"})
     if not (mechanism := Mechanism(creep)).is_diffusion:
         return mechanism
     if series.family in FAMILIES and not series.geometry.dry_grain:

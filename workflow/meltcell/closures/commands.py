@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from meltcell.closures.constituents import UNITS
+from meltcell.closures.constituents import OF_POWER_LAW, UNITS
 
 if TYPE_CHECKING:
     from meltcell.closures.closure import Closure
@@ -44,9 +44,15 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="choose among the cells, such as dihedral_angle=40 or contrast=0; may be repeated",
     )
+    power_law = parser.add_argument_group(
+        "with --creep power_law",
+        "axial strain rate = prefactor * stress^n * exp(-(energy + pressure * volume) / (R T)); "
+        "the viscosities are those at the two rates",
+    )
     for name, units in UNITS.items():
         metavar = re.sub(r"\W+", "_", units).upper()
-        parser.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=metavar)
+        group = power_law if name in OF_POWER_LAW else parser
+        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar=metavar)
     parser.add_argument(
         "--form",
         choices=("smooth", "power_law"),
@@ -54,9 +60,16 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--creep",
-        choices=("newtonian", "coble", "herring"),
+        choices=("newtonian", "coble", "herring", "power_law"),
         default="newtonian",
-        help="how the solid creeps; --solid-viscosity is that of the rock without melt",
+        help="how the solid creeps; --solid-viscosity is that of the rock without melt, and "
+        "power_law takes a flow law in its place",
+    )
+    power_law.add_argument("--stress-exponent", type=float, metavar="N")
+    power_law.add_argument(
+        "--orientation",
+        choices=("shear", "axial", "mean"),
+        help="of the shear that softens compaction; default: shear along the cell's axes",
     )
 
 
@@ -64,7 +77,7 @@ def _condition(text: str) -> tuple[str, str]:
     name, equals, value = map(str.strip, text.partition("="))
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    if name in ("results", "family", "form", "creep", *UNITS):
+    if name in ("results", "family", "form", "creep", "orientation", *UNITS):
         raise argparse.ArgumentTypeError(f"{name} has an argument of its own")
     return name, value
 
@@ -82,7 +95,8 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
                 **{name: getattr(options, name) for name in UNITS},
                 form=options.form,
                 creep=options.creep,
-                **dict(options.where),
+                orientation=options.orientation,
+                **{"stress_exponent": options.stress_exponent} | dict(options.where),
             )
             text, misfit = render(closure, options), closure.misfit
         except ValueError as error:
@@ -99,6 +113,10 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
 
 
 def _table(closure: Closure, options: argparse.Namespace) -> str:
+    if closure.constituents.flow_law_prefactor and "bulk_viscosity" not in closure.units:
+        raise ValueError(
+            "power-law viscosities need --compaction-rate and --shear-rate; one may be 0"
+        )
     if not (properties := closure.units):
         raise ValueError("give the constituents of some property, such as --grain-size")
     header = ["porosity", *(f"{name} ({units})" for name, units in properties.items())]

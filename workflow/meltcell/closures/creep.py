@@ -7,7 +7,7 @@ from meltcell.geometry.family import Geometry
 from meltcell.physics.diffusion_creep import PATHS
 from meltcell.physics.diffusion_creep.limits import limit_in
 
-Creep = Literal["newtonian", "coble", "herring"]
+Creep = Literal["newtonian", "coble", "herring", "power_law"]
 CREEPS: tuple[Creep, ...] = get_args(Creep)
 
 
@@ -32,12 +32,14 @@ class Mechanism:
 
     @property
     def physics(self) -> str:
-        return "diffusion_creep" if self.is_diffusion else "viscosity"
+        return {"newtonian": "viscosity", "power_law": "power_law"}.get(
+            self.name, "diffusion_creep"
+        )
 
     @property
     def prefix(self) -> str:
         """What starts the names of its viscosities in the dataset."""
-        return f"{self.name}_" * self.is_diffusion
+        return "" if self.name == "newtonian" else f"{self.name}_"
 
     def ignores(self, variable: str) -> bool:
         """Whether a result belongs to the other path of diffusion."""

@@ -35,8 +35,8 @@ class Spline:
         excess = np.maximum(values - self._base, 1e-12 * self._base)
         if self._logarithm:
             excess = np.expm1(values / self._logarithm)
-        knots, heights = _abscissa(porosity), (np.log(excess) - offset) / scale
-        groups = _group_neighbours(porosity)
+        knots, heights = abscissa(porosity), (np.log(excess) - offset) / scale
+        groups = group_neighbours(porosity)
         knots, heights = (np.bincount(groups, v) / np.bincount(groups) for v in (knots, heights))
         if prefactor := limit.prefactors.get(family):
             knots, heights = np.r_[0.0, knots], np.r_[np.log(prefactor), heights]
@@ -58,7 +58,7 @@ class Spline:
         return offset, np.ones_like(porosity)
 
     def __call__(self, porosity: Floats) -> Floats:
-        at = _abscissa(porosity)
+        at = abscissa(porosity)
         inside = np.clip(at, *self._spline.x[[0, -1]])
         offset, scale = self._limit(porosity)
         height = self._spline(inside) + self._spline(inside, 1) * (at - inside)
@@ -78,12 +78,13 @@ class Spline:
         return float(max(misses, default=np.nan))
 
 
-def _abscissa(porosity: Floats) -> Floats:
-    # Goes as a channel's radius at low porosity, and as the logarithm of a grain's at high.
+def abscissa(porosity: Floats) -> Floats:
+    """Goes as a channel's radius at low porosity, and as the logarithm of a grain's at high."""
     return np.sqrt(porosity) - np.log1p(-porosity)
 
 
-def _group_neighbours(porosity: Floats) -> np.ndarray:
+def group_neighbours(porosity: Floats) -> np.ndarray:
+    """For each of some rising porosities, the number of its knot."""
     logits = np.log(porosity / (1 - porosity))
     groups, first = np.zeros(len(logits), int), logits[0]
     for index, logit in enumerate(logits):

@@ -22,7 +22,7 @@ from meltcell.physics.core.declaration import Physics
 from meltcell.support.arrays import Floats
 
 # A smooth closure that misses a left-out cell by more than this is warned of.
-_ROUGH = 0.05
+ROUGH = 0.05
 # Cells this near in Poisson's ratio stand in for the solid's own, with a warning.
 _NEAR_POISSON_RATIO = 0.02
 
@@ -124,11 +124,7 @@ class Interpolation:
         return nearest
 
     def _evaluate(self, physics: Physics, name: str, porosity: ArrayLike) -> Floats:
-        at = np.asarray(porosity, float)
-        if (impossible := at[(at < 0) | (at >= 1)]).size:
-            raise ValueError(
-                f"porosity is {impossible[0]:g}, but must be a fraction: 0 or more and under 1"
-            )
+        at = as_porosity(porosity)
         self._build([physics])
         return self._branches[physics].evaluate(name, at)
 
@@ -152,7 +148,7 @@ class Interpolation:
             )
         if self.series.are_crops:
             wall = relative_error(cells, names, "_wall_error").max()
-            if wall > _ROUGH:
+            if wall > ROUGH:
                 yield f"the position of the wall leaves these crops uncertain by up to {wall:.0%}"
         if self.series.is_unrelated:
             yield (
@@ -165,11 +161,20 @@ class Interpolation:
                 f"porosity alone does not decide the shape of these {family} cells, and the "
                 f"power law misses their {name} by up to {misfit:.0%}"
             )
-        elif self.form == "smooth" and misfit > _ROUGH:
+        elif self.form == "smooth" and misfit > ROUGH:
             yield (
                 f"{self.label}: the {name} of a cell that is left out is missed by up to "
                 f"{misfit:.0%}, so the cells are too few or too scattered for a smooth closure"
             )
+
+
+def as_porosity(porosity: ArrayLike) -> Floats:
+    at = np.asarray(porosity, float)
+    if (impossible := at[(at < 0) | (at >= 1)]).size:
+        raise ValueError(
+            f"porosity is {impossible[0]:g}, but must be a fraction: 0 or more and under 1"
+        )
+    return at
 
 
 @cache

@@ -5,6 +5,8 @@ import math
 from typing import Any
 
 from meltcell.closures.constituents import UNITS
+from meltcell.closures.power_law.export import potential_content
+from meltcell.closures.power_law.rock import PowerLawRock
 from meltcell.closures.rock import Rock
 from meltcell.dataset.regressions import Regression, explain_left_out, regressions_of
 from meltcell.dataset.series import distinct_shapes, relative_error
@@ -18,15 +20,22 @@ def closure_json(closure: Rock) -> str:
         closure.units,
         closure.constituents.given(),
     )
-    if not units:
+    if not units and not closure.constituents.flow_law_prefactor:
         raise ValueError("the closure has no property in SI units: give some of its constituents")
     porosity, in_use = closure.computed_porosities(), closure.in_use()
     table = {name: list(map(_finite, getattr(closure, name)(porosity))) for name in units}
     columns = [name for each in in_use.values() for name in each.columns.values()]
     cells = distinct_shapes(series.family, series.cells, columns)
     # The dataset's compaction length is that of the Newtonian solid.
-    fitted = (*in_use, *[None] * (not closure.mechanism.is_diffusion))
+    fitted = (*in_use, *[None] * (closure.creep == "newtonian"))
     variables = {closure.variable(name.removeprefix("drained_")) for name in units}
+    potential = {}
+    if isinstance(closure, PowerLawRock) and closure.constituents.flow_law_prefactor:
+        potential = {"potential": potential_content(closure, porosity)}
+        # Their fits are of pure loadings at unit rate, so they keep their own names and unit.
+        pure = [f"power_law_{kind}_viscosity" for kind in ("bulk", "shear", "axial")]
+        units = units | dict.fromkeys([*pure, "consistency"], "Pa s^(1/n)")
+        variables |= {*pure}
     regressions = [
         each
         for each in regressions_of(series)
@@ -53,6 +62,7 @@ def closure_json(closure: Rock) -> str:
             "porosity": porosity.tolist(),
             **table,
         },
+        **potential,
         "provenance": {
             "file": origin["file"],
             "cells": list(cells.index),
@@ -79,8 +89,9 @@ def _power_law(closure: Rock, regression: Regression) -> dict[str, Any]:
     unit = closure.unit_of(regression.column.variable)
     # A limit that overflows says no more than the largest number does.
     prefactor = {key: math.exp(min(first[key] + math.log(unit), 700)) for key in keys}
+    prefix = closure.mechanism.prefix if closure.mechanism.is_diffusion else ""
     return {
-        "quantity": regression.column.variable.removeprefix(closure.mechanism.prefix),
+        "quantity": regression.column.variable.removeprefix(prefix),
         "model": regression.model,
         "melt": regression.series.melt,
         "prefactor": prefactor,

@@ -155,13 +155,11 @@ class Rock(Interpolation):
     @property
     def units(self) -> dict[str, str]:
         """The properties whose constituents were all given, with their units."""
-        given = set(self.constituents.given())
-        given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
-        given |= {"grain_size"} if self.series.are_crops else set()
-        given |= {"diffusion"} if self.mechanism.is_diffusion else set()
-        if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
-            given.add("insulating_cells")
+        given = self._given()
         return {name: units for name, (units, needs) in SI_PROPERTIES.items() if given >= {*needs}}
+
+    def viscosity_without_melt(self) -> float:
+        return self.constituents.needed("solid_viscosity")
 
     def variable(self, name: str) -> str:
         """The dataset's name for a property, in this closure's creep."""
@@ -177,11 +175,20 @@ class Rock(Interpolation):
             return self.cell_edge * math.sqrt(solid / needed("melt_viscosity"))
         if self.mechanism.is_diffusion and name.startswith(self.mechanism.prefix):
             return needed("solid_viscosity") / self.mechanism.without_melt
-        if name.startswith(PATHS):
+        if name.startswith((*PATHS, "power_law")):
             raise ValueError(f"{name} has an SI unit only in a closure of its own creep")
         if name.endswith("_modulus"):
             return self._solid_modulus(is_bulk=name == "bulk_modulus")
         return needed("melt_conductivity" if name == "conductivity" else "solid_viscosity")
+
+    def _given(self) -> set[str]:
+        given = set(self.constituents.given())
+        given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
+        given |= {"grain_size"} if self.series.are_crops else set()
+        given |= {"diffusion"} if self.mechanism.is_diffusion else set()
+        if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
+            given.add("insulating_cells")
+        return given
 
     def _in_si(self, name: str, porosity: ArrayLike) -> Floats:
         return self.dimensionless(name, porosity) * self.unit_of(name)
