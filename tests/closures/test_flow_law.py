@@ -14,7 +14,7 @@ from meltcell import ClosureWarning, ResultsError, load_closure
 from meltcell.cli import main
 from meltcell.dataset.files import write_netcdf
 from meltcell.dataset.gathering import gather
-from synthetic import power_law_tubes, tubes
+from synthetic import coated_spheres, power_law_tubes, tubes
 
 OLIVINE = {
     "creep": "power_law",
@@ -66,6 +66,15 @@ def test_rates_default_to_those_given_at_loading(dataset, rock):
         load_closure(dataset, creep="power_law").bulk_viscosity(0.02, 1e-15, 0)
     with pytest.raises(ValueError, match="shear_rate must be finite"):
         rock.bulk_viscosity(0.02, 0, np.inf)
+
+
+def test_the_maxwell_time_shortens_with_shear():
+    cell = coated_spheres(power_law_tubes((3.5,))[2])
+    rock = load_closure(gather([cell], {}), solid_shear_modulus=6e10, **OLIVINE, **RATES)
+    at = cell.cell.porosity
+    wanted = rock.bulk_viscosity(at, 0, 1e-12) / rock.drained_bulk_modulus(at)
+    assert rock.maxwell_time(at, 0, 1e-12) == pytest.approx(wanted)
+    assert wanted < rock.maxwell_time(at) and "maxwell_time" in rock.units
 
 
 @pytest.mark.parametrize(

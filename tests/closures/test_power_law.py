@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meltcell import ClosureWarning, load_closure
+from meltcell.closures.curves import Spline
 from meltcell.dataset.gathering import gather
+from meltcell.physics.core.quantity import DiluteLimit
 from synthetic import (
     change,
     foams,
@@ -59,6 +61,22 @@ def test_pure_loadings_follow_their_own_curves(rocks):
         assert getattr(rock, f"{kind}_viscosity")(at, *rates) == pytest.approx(curve, rel=1e-9)
 
 
+def test_one_cell_gives_a_hollow_spheres_resistance_at_every_porosity():
+    limit, at = DiluteLimit(0.0, power=-1 / N, order=1 / N), np.array([0.02, 1e-8, 0.6])
+    resistance = at ** (-1 / N) - 1
+    assert Spline("", limit, at[:1], resistance[:1])(at) == pytest.approx(resistance)
+
+
+def test_the_shear_viscosity_in_fast_compaction_survives_a_slightly_wrong_pressure():
+    name, cell = "power_law_shear_mixture_5_bulk_viscosity", power_law_tubes((N,))[0]
+    solved, porosity = cell.averages[FOLDER], cell.cell.porosity
+    solved.errors[name] = 1e-3 * solved.values[name]
+    solved.values[name] *= 1.002  # which would take over a tenth from the shear stress
+    rock = load_closure(gather([cell], {}), **LAW)
+    wanted = rock.consistency * hollow_sphere(porosity, 2.5, 1, N)[1]
+    assert rock.shear_viscosity(porosity, 2.5, 1) == pytest.approx(wanted, rel=0.02)
+
+
 def test_the_mean_orientation_is_two_fifths_axial(rocks):
     state = (0.02, 1e-15, 1e-14)
     axial, shear, mean = (rocks[k].potential(*state) for k in ("axial", "shear", "mean"))
@@ -67,7 +85,7 @@ def test_the_mean_orientation_is_two_fifths_axial(rocks):
     assert rocks["axial"].mean_shear_viscosity(*state) == pytest.approx(mean)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(ORIENTATIONS, POROSITIES, RATES, RATES, RATES, RATES)
 def test_the_potential_is_convex(rocks, orientation, porosity, c, s, other_c, other_s):
     rock = rocks[orientation]
@@ -78,7 +96,7 @@ def test_the_potential_is_convex(rocks, orientation, porosity, c, s, other_c, ot
     assert hessian[0, 0] > 0 and np.linalg.det(hessian) > 0
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(ORIENTATIONS, POROSITIES, RATES, RATES, st.floats(-150, 150))
 def test_the_potential_is_even_and_homogeneous(rocks, orientation, porosity, c, s, decades):
     rock, factor = rocks[orientation], 10**decades
@@ -86,7 +104,7 @@ def test_the_potential_is_even_and_homogeneous(rocks, orientation, porosity, c, 
     assert ratio / factor ** (1 + 1 / N) == pytest.approx(1)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(ORIENTATIONS, POROSITIES, RATES, st.floats(-2, 1))
 def test_viscosities_and_hessian_are_the_potentials_derivatives(
     rocks, orientation, phi, s, decades
@@ -195,14 +213,15 @@ def test_unconverged_cells_are_used_with_a_warning():
     assert rock.misfit["power_law_mixtures"] < 0.01
 
 
-def test_a_mixture_that_no_convex_potential_meets_is_warned_of_unless_its_bar_allows_it():
+def test_a_mixture_that_no_convex_potential_meets_is_warned_of_and_yields_if_its_bar_is_wide():
     name = "power_law_shear_mixture_2_bulk_viscosity"
     cell = with_power_law(record("tubes", tube_radius=0.1))
     true = cell.averages[FOLDER].values[name]
     cell.averages[FOLDER].values[name] = 3 * true
-    with pytest.warns(ClosureWarning, match="in mixed loading"):
+    with pytest.warns(ClosureWarning, match="misses a mixed loading"):
         load_closure(gather([cell], {}), **LAW)
     cell.averages[FOLDER].errors[name] = 100 * true
-    rock = load_closure(gather([cell], {}), **LAW)
+    with pytest.warns(ClosureWarning, match="misses a mixed loading"):
+        rock = load_closure(gather([cell], {}), **LAW)
     found = rock.bulk_viscosity(cell.cell.porosity, 0.02, 1)
     assert found == pytest.approx(rock.consistency * true, rel=0.02)

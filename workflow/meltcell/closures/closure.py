@@ -2,7 +2,7 @@
 
 import math
 from os import PathLike
-from typing import Any
+from typing import Any, Literal, overload
 
 import xarray as xr
 
@@ -21,6 +21,8 @@ from meltcell.dataset.files import open_results
 from meltcell.dataset.series import Series, describe
 from meltcell.geometry import FAMILIES, without_grains
 
+Results = str | PathLike[str] | xr.Dataset
+
 
 class Closure(Rock):
     """A rock from `load_closure`, with its exports. Properties take a porosity or an array."""
@@ -38,8 +40,14 @@ class PowerLawClosure(PowerLawRock, Closure):
     """A closure of power-law creep, whose viscosities take two rates after the porosity."""
 
 
+@overload
 def load_closure(
-    results: str | PathLike[str] | xr.Dataset,
+    results: Results, family: str | None = None, *, creep: Literal["power_law"], **options: Any
+) -> PowerLawClosure: ...
+@overload
+def load_closure(results: Results, family: str | None = None, **options: Any) -> Closure: ...
+def load_closure(
+    results: Results,
     family: str | None = None,
     *,
     grain_size: float | None = None,

@@ -77,7 +77,7 @@ def _condition(text: str) -> tuple[str, str]:
     name, equals, value = map(str.strip, text.partition("="))
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
-    if name in ("results", "family", "form", "creep", "orientation", *UNITS):
+    if name in ("results", "family", "form", "creep", "stress_exponent", "orientation", *UNITS):
         raise argparse.ArgumentTypeError(f"{name} has an argument of its own")
     return name, value
 
@@ -96,7 +96,8 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
                 form=options.form,
                 creep=options.creep,
                 orientation=options.orientation,
-                **{"stress_exponent": options.stress_exponent} | dict(options.where),
+                stress_exponent=options.stress_exponent,
+                **dict(options.where),
             )
             text, misfit = render(closure, options), closure.misfit
         except ValueError as error:

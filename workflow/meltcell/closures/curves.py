@@ -54,7 +54,9 @@ class Spline:
         if self._power is None:
             scale = (-np.log1p(-porosity)) ** self._order if self._order else -1 / np.log(porosity)
             return np.full_like(porosity, np.log(self._dry)), scale
-        offset = self._power * np.log(porosity) + np.log1p(-porosity) * (self._power < 0)
+        # A resistance that diverges without melt vanishes without solid, as a hollow sphere's does.
+        vanishing = np.log1p(-(porosity**self._order)) if self._power < 0 else 0.0
+        offset = self._power * np.log(porosity) + vanishing
         return offset, np.ones_like(porosity)
 
     def __call__(self, porosity: Floats) -> Floats:
@@ -94,7 +96,7 @@ def group_neighbours(porosity: Floats) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class PowerLaw:
+class PowerLawCurve:
     """`misfit` is the largest relative miss of a cell that was fitted."""
 
     regressors: tuple[str, ...]
@@ -102,7 +104,7 @@ class PowerLaw:
     misfit: float
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "PowerLaw":
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "PowerLawCurve":
         regressors = tuple(row["term"] for row in rows[1:])
         return cls(regressors, np.array([r["estimate"] for r in rows]), rows[0]["largest_misfit"])
 

@@ -95,7 +95,7 @@ def _is_near(computed: float, wanted: float) -> bool:
 
 def is_one_curve(series: Series) -> bool:
     """Whether porosity decides the shape, seeds apart: the radii grow along one line."""
-    cells = distinct_shapes(series.family, series.cells)
+    cells = distinct_shapes(series.family, series.cells, ())  # any cell of a shape will do
     if series.are_crops and cells["file"].duplicated().any():
         return False
     if not series.radii:

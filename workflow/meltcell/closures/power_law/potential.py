@@ -26,8 +26,8 @@ class Potential:
         for index, branch in enumerate(curves.branches):
             if all(name in branch.curves for name in self._pure):
                 cells = means[(means.index >= branch.low) & (means.index <= branch.high)].iterrows()
-                mixtures = [Mixtures.of_cell(*cell, physics, orientation) for cell in cells]
-                self._corrections[index] = Corrections(mixtures, power, form)
+                mixtures = [Mixtures.of_cell(at, cell, physics, orientation) for at, cell in cells]
+                self._corrections[index] = Corrections(mixtures, form)
 
     @property
     def misfit(self) -> float:

@@ -125,7 +125,7 @@ class PowerLawRock(Rock):
 
     @property
     def misfit(self) -> dict[str, float]:
-        """As for any closure, and the largest miss of a viscosity in the mixed loadings."""
+        """As for any closure, and the potential's largest miss of a mixed loading."""
         misses = [self.potential_of(each).misfit for each in SHARES[self.orientation]]
         return super().misfit | {"power_law_mixtures": float(np.fmax.reduce(misses))}
 
@@ -158,7 +158,7 @@ class PowerLawRock(Rock):
         is_new = any("power_law_bulk_viscosity" in each.columns for each in built)
         if is_new and (misfit := self.misfit["power_law_mixtures"]) > ROUGH:
             yield (
-                f"{self.label}: the potential misses a viscosity in mixed loading by up to "
+                f"{self.label}: the potential misses a mixed loading by up to "
                 f"{misfit:.0%}, so the cells are too few, too scattered or too inaccurate"
             )
 

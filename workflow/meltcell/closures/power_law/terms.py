@@ -22,8 +22,8 @@ COSINE = 0.8
 _DEPTHS, _SHARES = roots_sh_legendre(8)
 # A real cell also has corners that compaction hardly strains, and necks that it strains more.
 # These are ln(a) beyond each end of the sphere, and the share of the solid that is first guessed.
-_CORNERS = {-2.4: 0.01, -1.4: 0.04, -0.6: 0.1}
-_NECKS = {0.5: 0.1, 1.3: 0.01}
+_CORNERS = {-1.1: 0.04, -0.5: 0.12}
+_NECKS = {0.4: 0.1, 1.0: 0.02, 1.7: 0.002}
 DEPTHS = np.r_[np.zeros(len(_CORNERS)), _DEPTHS, np.ones(len(_NECKS))]
 OFFSETS = np.r_[list(_CORNERS), np.zeros_like(_DEPTHS), list(_NECKS)]
 _IN_SPHERE = np.r_[np.zeros(len(_CORNERS)), _SHARES, np.zeros(len(_NECKS))]

@@ -16,15 +16,18 @@ from meltcell.physics.core.declaration import Physics
 from meltcell.physics.power_law import MIXTURES, mixture_name
 from meltcell.support.arrays import Floats
 
-# The fit aims at each viscosity within this, a tenth of the 2% that is promised between mixtures.
+# The fit aims at each measure of a mixture within this, a tenth of the 2% that is wanted between.
 _AIM = 2e-3
-# And within this share of its bar. A bar is a bound, and one mesh's errors largely cancel in the
-# ratios of mixed to pure loadings, which are all that the weights depend on.
-_SHARE_OF_BAR = 0.02
+# And within these multiples of their bars. One mesh's errors largely cancel in the ratios of mixed
+# to pure loadings, which are all that the weights depend on. But the shear viscosity is a small
+# difference where compaction prevails, and has been seen off by over twice its bar there.
+_BARS = np.array([[0.02], [0.02], [3.0]])
 # How far the logarithm of a weight is expected to lie from the hollow sphere's, and over what
 # distance in ln(a) that changes, in a cell with about 2% of melt.
 _SPREAD, _SMOOTHNESS, _EXTENT = 1.0, 1.5, 4.0
 _JACOBIAN_STEP = 1e-6
+# Mixtures that contradict each other would keep a fit going. Its miss is warned of.
+_MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -32,61 +35,68 @@ class Mixtures:
     """One porosity's mixed loadings, in the units of `Terms`."""
 
     porosity: float
+    power: float
     x: Floats
     y: Floats
-    response: Floats  # of bulk and of shear, for each mixture; NaN where a cell has none
+    measures: Floats  # as `_measures` gives them; NaN where a cell has none
     errors: Floats
 
     @classmethod
     def of_cell(
         cls, porosity: float, cell: pd.Series, physics: Physics, orientation: str
     ) -> "Mixtures":
-        def read(result: str, ending: str = "") -> Floats:
-            names = (mixture_name(orientation, k + 1, result) for k in range(len(MIXTURES)))
-            columns = [column_name(name + ending, physics.material) for name in names]
-            return cell.reindex(columns).to_numpy(float)
+        def read(names: list[str]) -> Floats:
+            return cell.reindex([column_name(n, physics.material) for n in names]).to_numpy(float)
 
-        pure = [f"power_law_{kind}_viscosity" for kind in ("bulk", orientation)]
-        ends = cell[[column_name(name, physics.material) for name in pure]].to_numpy(float) * [1, 4]
-        units, ratios = (
-            ends[:, None] ** (1 / (1 + 1 / physics["stress_exponent"])),
-            np.array(MIXTURES),
-        )
-        bulk, bulk_error = read("bulk_viscosity"), read("bulk_viscosity", "_error")
-        response = np.array([bulk, read("dissipation") - bulk * ratios**2])
-        errors = np.array([bulk_error, read("dissipation", "_error") + bulk_error * ratios**2])
-        x, y = units * [ratios, np.ones_like(ratios)]
-        return cls(porosity, x, y, response / units**2, errors / units**2)
+        def mixed(result: str) -> Floats:
+            return read([mixture_name(orientation, k + 1, result) for k in range(len(MIXTURES))])
 
-    def predicted(self, power: float, corrections: Floats) -> Floats:
-        """The response of the terms, with any leading axes of the corrections before its own."""
-        terms = Terms.at(power, np.array(self.porosity), corrections[..., None, :, :])
-        return np.moveaxis(terms.response(self.x, self.y), 0, -2)
+        power, ratios = 1 + 1 / physics["stress_exponent"], np.array(MIXTURES)
+        pure = read([f"power_law_{kind}_viscosity" for kind in ("bulk", orientation)]) * [1, 4]
+        x, y = pure[:, None] ** (1 / power) * [ratios, np.ones_like(ratios)]
+        of_compaction = mixed("bulk_viscosity") * ratios**2
+        measures = _measures(of_compaction, mixed("dissipation") - of_compaction, x**power)
+        errors = [mixed("bulk_viscosity_error") * ratios**2, mixed("dissipation_error")]
+        return cls(porosity, power, x, y, measures, np.array([*errors, sum(errors)]))
 
-    def fit(self, power: float) -> Floats:
+    def predicted(self, corrections: Floats) -> Floats:
+        """The terms' measures, after any leading axes of the corrections."""
+        terms = Terms.at(self.power, np.array(self.porosity), corrections[..., None, :, :])
+        bulk, shear = terms.response(self.x, self.y)
+        return _measures(bulk * self.x**2, shear * self.y**2, self.x**self.power)
+
+    def fit(self) -> Floats:
         """The least and smoothest corrections to the hollow sphere that meet these mixtures."""
-        allowed = np.hypot(_AIM * self.response, _SHARE_OF_BAR * self.errors)
-        known, basis = np.isfinite(allowed) & (self.response > 0), _smooth_basis()
+        allowed, basis = np.hypot(_AIM * self.measures, _BARS * self.errors), _smooth_basis()
+        known = np.isfinite(allowed) & (self.measures > 0)
 
         def corrections(amounts: Floats) -> Floats:
             return (amounts @ basis.T).reshape(*amounts.shape[:-1], 2, -1)
 
         def residuals(amounts: Floats) -> Floats:
-            predicted, wanted = self.predicted(power, corrections(amounts)), self.response[known]
-            misses = np.log(predicted[..., known] / wanted) * wanted / allowed[known]
-            return np.concatenate([misses, amounts], axis=-1)
+            misses = (self.predicted(corrections(amounts)) - self.measures) / allowed
+            return np.concatenate([misses[..., known], amounts], axis=-1)
 
         def jacobian(amounts: Floats) -> Floats:
-            # SciPy would take these differences one by one, which is ten times slower.
+            # SciPy would take these differences one by one, which is many times slower.
             nearby = amounts + _JACOBIAN_STEP * np.eye(len(amounts))
             return (residuals(nearby) - residuals(amounts)).T / _JACOBIAN_STEP
 
-        return corrections(least_squares(residuals, np.zeros(basis.shape[1]), jacobian).x)
+        start = np.zeros(basis.shape[1])
+        return corrections(least_squares(residuals, start, jacobian, max_nfev=_MOST_STEPS).x)
 
-    def miss(self, power: float, corrections: Floats) -> float:
-        """The largest relative miss of a viscosity; NaN if there is none to miss."""
-        predicted = self.predicted(power, corrections)
-        return float(np.fmax.reduce(np.abs(self.response / predicted - 1), axis=None))
+    def miss(self, corrections: Floats) -> float:
+        """The largest relative miss of the first two measures; NaN if there is none to miss."""
+        misses = np.abs(self.measures / self.predicted(corrections) - 1)
+        return float(np.fmax.reduce(misses[:2], axis=None))
+
+
+def _measures(of_compaction: Floats, of_shear: Floats, pure_compaction: Floats) -> Floats:
+    """The power of the pressure, the dissipation that shear adds, and the shear stress's power.
+
+    The second is a difference of energies, so it tells the shear viscosity where the third cannot.
+    """
+    return np.stack([of_compaction, of_compaction + of_shear - pure_compaction, of_shear], axis=-2)
 
 
 def _smooth_basis() -> Floats:
@@ -99,10 +109,10 @@ def _smooth_basis() -> Floats:
 class Corrections:
     """The corrections to the hollow sphere at any porosity, from cells that are connected alike."""
 
-    def __init__(self, cells: list[Mixtures], power: float, form: Form) -> None:
-        self._cells, self._power, self._form = cells, power, form
+    def __init__(self, cells: list[Mixtures], form: Form) -> None:
+        self._cells, self._form = cells, form
         self._porosity = np.array([cell.porosity for cell in cells])
-        self._fitted = np.array([cell.fit(power) for cell in cells])
+        self._fitted = np.array([cell.fit() for cell in cells])
         self._spline = self._through(np.arange(len(cells)))
 
     def __call__(self, porosity: Floats) -> Floats:
@@ -118,13 +128,13 @@ class Corrections:
 
     @cached_property
     def misfit(self) -> float:
-        """The largest miss of a mixture's viscosity. The smooth form leaves interior cells out."""
+        """The largest miss of a mixture. The smooth form leaves each interior cell out."""
         misses, indices = [], np.arange(len(self._cells))
         for index, cell in enumerate(self._cells):
             spline = self._spline
             if self._form == "smooth" and 0 < index < indices[-1]:
                 spline = self._through(indices[(indices != index) & (abs(indices - index) < REACH)])
-            misses.append(cell.miss(self._power, spline(abscissa(self._porosity[index]))))
+            misses.append(cell.miss(spline(abscissa(self._porosity[index]))))
         return float(np.fmax.reduce(misses))
 
     def _through(self, chosen: np.ndarray) -> CubicSpline:
@@ -140,4 +150,5 @@ class Corrections:
                 knots[[0, -1]],
                 np.tensordot(line[[0, -1]] @ np.linalg.pinv(line), heights, 1),
             )
-        return CubicSpline(knots, heights)
+        # Free ends would amplify what little the fits differ by chance.
+        return CubicSpline(knots, heights, bc_type="natural")
