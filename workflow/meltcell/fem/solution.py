@@ -30,6 +30,7 @@ class Totals(NamedTuple):
 
     energy: float  # the integral of flux : gradient
     work: float  # of the flux and the pressure, on the gradient of the problem's probe
+    work_error: float  # what the iteration may have left in that
     steps: int
     seconds: float
     failure: str  # why the iteration gave up, if it did

@@ -129,16 +129,16 @@ class PowerLaw(Physics):
             found[f"power_law_{orientation}_viscosity"] = dissipation(orientation) / 4
             for number, ratio in enumerate(self.mixtures, 1):
                 kind = f"{orientation}_mixture_{number}"
-                # A stress does its mean as work on the strain rate of unit compaction.
-                whole, softened = dissipation(kind), energy.value[kinds == kind, 0].mean() / ratio
-                # As in a mutual energy, the error is bilinear: in the mixture's own, and in that
-                # of a little more compaction, which the mesh resolves as it does these two.
+                whole, work = dissipation(kind), energy[kinds == kind, 0]
+                # The mean stress is the work on the strain rate of unit compaction.
+                softened = Measured(work.value.mean(), work.error.mean()) / ratio
+                # As in a mutual energy, the mesh's error is bilinear: in the mixture's own, and in
+                # that of a little more compaction, which the mesh resolves as it does these two.
                 relative = max(each.error / (abs(each.value) or 1) for each in (bulk, whole))
-                error = STRESS_SAFETY * np.sqrt(whole.error * relative * abs(softened)) / ratio
+                of_mesh = np.sqrt(whole.error * relative * abs(softened.value)) / ratio
+                softened += Measured(0.0, STRESS_SAFETY * of_mesh)
                 found[mixture_name(orientation, number, "dissipation")] = whole
-                found[mixture_name(orientation, number, "bulk_viscosity")] = Measured(
-                    softened, error
-                )
+                found[mixture_name(orientation, number, "bulk_viscosity")] = softened
         return found
 
     @property
@@ -155,7 +155,7 @@ class PowerLaw(Physics):
                 "power-law bulk viscosity at unit rate of compaction",
                 unit,
                 models=(POROSITY,),
-                limit=DiluteLimit(0.0, power=-1 / exponent),
+                limit=DiluteLimit(0.0, power=-1 / exponent, order=1 / exponent),
                 comparisons=laws.of_power_law(exponent),
                 is_headline=True,
             ),

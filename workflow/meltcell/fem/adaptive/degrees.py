@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 
 from mpi4py import MPI  # isort: skip
@@ -24,7 +25,7 @@ from meltcell.fem.linear.multigrid import AlgebraicLevel, Level, PolynomialLevel
 from meltcell.fem.linear.on_faces import FaceSystem
 from meltcell.fem.linear.schur import Darcy
 from meltcell.fem.linear.system import FieldSystem, Solved, State
-from meltcell.fem.nonlinear.loadings import solved_in_turn
+from meltcell.fem.nonlinear.loadings import settled_in_turn, solved_in_turn
 from meltcell.fem.nonlinear.system import TangentSystem
 from meltcell.fem.settings import SolveSettings
 from meltcell.fem.solution import Totals
@@ -79,6 +80,8 @@ class Approximation:
     # What each problem's error is measured against, from the mean energy of its kind.
     scales: Floats
     is_first: bool  # on its mesh, so that there is no degree below to compare it with
+    # Finishes what only the last approximation needs, and counts it in the effort.
+    settle: Callable[[], None] | None = None
 
     @property
     def error(self) -> float:
@@ -118,6 +121,9 @@ def rising_degrees(
     def scale_of(n: int) -> Callable[[float], float]:
         return lambda energy: max(yardstick(n, energy).scale, scales[n])
 
+    def allowed(n: int, energy: float) -> float:
+        return accuracy * scale_of(n)(energy)
+
     def solved_by(system: FieldSystem) -> Iterator[tuple[Solved, Evidence]]:
         is_raised = system.degree > lowest
         starts = (
@@ -125,9 +131,7 @@ def rising_degrees(
             for state in states
         )
         if isinstance(system, TangentSystem):
-            yield from solved_in_turn(
-                system, orbits, starts, is_raised, lambda n, energy: accuracy * scale_of(n)(energy)
-            )
+            yield from solved_in_turn(system, orbits, starts, is_raised, allowed)
             return
         examiner = Examiner(system.operator, system.degree)
         on_faces = FaceSystem(system.operator, system.degree)
@@ -140,6 +144,14 @@ def rising_degrees(
                 found = system.solve(orbit, start, accuracy, scale_of(n))
                 evidence = examiner.evidence(orbit, found.state, below)
             yield found, evidence
+
+    def settle(degree: int, solved: list[Solved]) -> None:
+        with effort.timing("solve"):
+            system = system_of(degree)
+            assert isinstance(system, TangentSystem)
+            for name, found in settled_in_turn(system, orbits, solved, allowed, settings.tolerance):
+                effort.count(name, found)
+            system.destroy()
 
     for degree in (2,) if settings.method == "paper" else count(lowest):
         with effort.timing("assemble"):
@@ -164,8 +176,9 @@ def rising_degrees(
             name = problems[scales.argmin()].name
             raise SolveError(f"{name} has no energy, so no tolerance can apply to it")
         states, earlier = [each.state for each in solved], list(evidence)
+        last = partial(settle, degree, list(solved)) if any(p.probe for p in problems) else None
         yield Approximation(
-            degree, unknowns, domain, orbits, states, estimates, scales, degree == lowest
+            degree, unknowns, domain, orbits, states, estimates, scales, degree == lowest, last
         )
 
 

@@ -60,6 +60,8 @@ def solve_to_tolerance(
     has_darcy, has_newton = task.equations.absorbs_force, task.equations.flux_exponent is not None
     with petsc_options(settings.petsc_options, has_darcy, notes, has_newton) as options:
         mesh, found, obstacle = _converge(mesh, task, settings, comm, effort, report)
+        if found.settle:
+            found.settle()
     solutions, errors = {}, {}
     for orbit, state, estimate in zip(found.orbits, found.states, found.estimates, strict=True):
         if orbit.problem.keeps_field:
@@ -68,7 +70,9 @@ def solve_to_tolerance(
         errors[orbit.problem.name] = mesh.share_of_cell * estimate.total
     share = mesh.share_of_cell
     totals = {
-        name: each._replace(energy=share * each.energy, work=share * each.work)
+        name: each._replace(
+            energy=share * each.energy, work=share * each.work, work_error=share * each.work_error
+        )
         for name, each in effort.totals.items()
     }
     mesh = tiling.wedge_to_octant(mesh) if mesh.is_wedge else mesh

@@ -148,7 +148,7 @@ class AlgebraicLevel(Level):
         last = self._last_built[0]
         is_other = last.shape != strengths.shape
         ratios = np.inf + strengths if is_other else np.maximum(strengths / last, last / strengths)
-        moved, count = self.operator.domain.total([(ratios > STALE_RATIO).sum(), ratios.size])
+        moved, count = self.operator.domain.total([int((ratios > STALE_RATIO).sum()), ratios.size])
         return bool(moved <= STALE_SHARE * count)
 
     def constrain(self, orbit: Orbit) -> None:

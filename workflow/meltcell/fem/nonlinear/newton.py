@@ -7,6 +7,7 @@ without its floor. So one number covers both the iteration and the regularisatio
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
@@ -29,11 +30,17 @@ LINEAR_SHARE = 0.25
 # Far from the solution, GMRES may leave this share of the last step's gap.
 FORCING = 0.02
 # Were the whole body just under the floor, it would add a tenth of 4 floor^(1 + m) to the energy.
-# That energy is this many times the error that is allowed.
-FLOOR_ENERGY = 2.0
+# That energy is this share of the error that is allowed: so small that the floor lies far below
+# the slightest load that is added to another, which costs hardly a step.
+FLOOR_ENERGY = 0.02
 MOST_HALVINGS = 8
 # The first step has no flux to go by. Halfway to the secant, it saves about one step in four.
 FIRST_TRUST = 0.5
+# The work on a probe is not stationary, so the gap says little of it. Its error is taken as this
+# many times its change in the last step.
+WORK_SAFETY = 2.0
+# A work that cancels to less than this share of the energy has no relative error.
+LEAST_WORK = 1e-3
 
 _Reason = PETSc.SNES.ConvergedReason
 
@@ -48,18 +55,33 @@ class Step:
     flux: Floats  # as linearised, and so in balance
     energy: float
     error: float  # the bound on what the iteration and the floor leave in the energy
+    work: float = 0.0  # on the probe's strain
+    work_error: float = 0.0
+
+
+class Probe(NamedTuple):
+    """A strain on which the flux's work is wanted, and the relative error that that may have."""
+
+    samples: Samples
+    accuracy: float = np.inf
+    last_work: float | None = None  # if the start is itself the end of a Newton step
 
 
 class Newton:
     """Solves one orbit. `allowed` gives the error that may be left in an energy of some size."""
 
     def __init__(
-        self, system: TangentSystem, orbit: Orbit, allowed: Callable[[float], float]
+        self,
+        system: TangentSystem,
+        orbit: Orbit,
+        allowed: Callable[[float], float],
+        probe: Probe | None = None,
     ) -> None:
-        self.system, self.orbit, self.allowed = system, orbit, allowed
+        self.system, self.orbit, self.allowed, self.probe = system, orbit, allowed, probe
         self.exponent = system.equations.flux_exponent or 1.0
         self.steps = self.iterations = 0
         self.failure = ""
+        self._last_work = probe.last_work if probe else None
         self._best: Step | None = None
         self._last: Step | None = None
 
@@ -78,7 +100,9 @@ class Newton:
             return self._best
         # Not one step was taken, so no digit is known.
         law, energy = self._law_at(self._samples)
-        return Step(start, self._samples, law, law.flux(self._samples.strain), energy, abs(energy))
+        flux = law.flux(self._samples.strain)
+        work = self._work(self._samples, flux)
+        return Step(start, self._samples, law, flux, energy, abs(energy), work, abs(work))
 
     def _iterate(self, unknowns: Floats) -> None:
         comm = self.system.comm
@@ -129,7 +153,8 @@ class Newton:
         if self._last:
             self._samples = self._next_samples or Samples.of(self.system.plain, self.orbit, state)
         self._law, self._energy = self._law_at(self._samples)
-        last_flux = self._last.flux if self._last else FIRST_TRUST
+        trust = FIRST_TRUST if self._last_work is None else 1.0
+        last_flux = self._last.flux if self._last else trust
         values = self._law.tangents(self._samples.strain, last_flux)
         self._tangents = Tangents(values, self.system.plain.integrator.degree)
         residual.array[:] = self.system.residual(self.orbit, self._tangents, state)
@@ -148,8 +173,8 @@ class Newton:
             state, left, iterations = self.system.step(
                 self.orbit, self._tangents, start, residual.array_r, goal / to_energy, self._energy
             )
-        except SolveError as error:
-            self.failure = str(error)
+        except SolveError as failure:
+            self.failure = str(failure)
             change.set(0)
             return
         self.steps, self.iterations = self.steps + 1, max(self.iterations, iterations)
@@ -163,9 +188,18 @@ class Newton:
         )
         energy, gap = map(float, self.system.domain.total([part.sum() for part in parts]))
         error = (abs((1 + self.exponent) * gap) ** 0.5 + (to_energy * left) ** 0.5) ** 2
-        self._last = Step(state, samples, self._law, flux, energy, error)
-        if not self._best or error < self._best.error:
+        work = self._work(samples, flux)
+        # The first step may leave the work as it was by chance, so its change shows nothing.
+        before = last.work if last else self._last_work
+        work_error = abs(work) if before is None else WORK_SAFETY * abs(work - before)
+        self._last = Step(state, samples, self._law, flux, energy, error, work, work_error)
+        if not self._best or error < max(self._best.error, allowed):
             self._best = self._last
+
+    def _work(self, samples: Samples, flux: Floats) -> float:
+        if not self.probe:
+            return 0.0
+        return float(self.system.domain.total(samples.work_on(self.probe.samples, flux).sum()))
 
     def _damp(self, unknowns: PETSc.Vec, change: PETSc.Vec) -> bool:
         """Shorten a step that would raise the potential, less the work of the step's pressure."""
@@ -192,7 +226,10 @@ class Newton:
         return length < 1
 
     def _has_converged(self) -> bool:
-        return bool(self._best and self._best.error <= self.allowed(abs(self._best.energy)))
+        if not (best := self._best) or best.error > self.allowed(abs(best.energy)):
+            return False
+        size = max(abs(best.work), LEAST_WORK * abs(best.energy), self.allowed(0.0))
+        return not self.probe or best.work_error <= self.probe.accuracy * size
 
     def _reason(self, snes: PETSc.SNES, steps: int, norms: tuple[float, ...]) -> int:
         if self.failure:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meltcell.fem.discrete.operators import Operator
+from meltcell.fem.kernels.tangents import dot
 from meltcell.fem.linear.system import State
 from meltcell.fem.nonlinear.law import FluxLaw
 from meltcell.fem.symmetry import Orbit
@@ -31,6 +32,10 @@ class Samples(NamedTuple):
     def by_element(self, density: Floats) -> Floats:
         """Each element's integral. The fields are images of one solution, so it is their mean."""
         return np.einsum("efq,eq->e", density, self.shares) / density.shape[1]
+
+    def work_on(self, probe: "Samples", flux: Floats) -> Floats:
+        """Each element's work of a flux and these pressures, on the strain of a single field."""
+        return self.by_element(dot(flux, probe.strain) - self.pressure * probe.dilation)
 
     def energies(self, exponent: float) -> Floats:
         """Each element's flux : strain, in the form that is stationary at the solution."""

@@ -69,16 +69,20 @@ def _energies(fields: Fields) -> Energies:
 
 
 def _nonlinear_energies(fields: Fields) -> Energies:
-    """Each load's own energy, and in its row the work that it does on its probe's strain."""
+    """Each load's own energy, and in its row the work that it does on its probe's strain.
+
+    The error of that work is only what the iteration left in it.
+    """
     names = [problem.name for problem in fields.equations.problems]
-    values, errors = np.zeros((len(names), len(names))), np.zeros(len(names))
+    values, errors = np.zeros((2, len(names), len(names)))
     for n, problem in enumerate(fields.equations.problems):
         name = (fields.mesh.octant and problem.cubic_twin) or problem.name
         if found := fields.totals.get(name):
-            values[n, n], errors[n] = found.energy, fields.errors[name]
+            values[n, n], errors[n, n] = found.energy, fields.errors[name]
             if problem.probe:
-                values[n, names.index(problem.probe)] = found.work
-    return Energies(values, np.sqrt(np.outer(errors, errors)), by_symmetry=fields.mesh.octant)
+                place = n, names.index(problem.probe)
+                values[place], errors[place] = found.work, found.work_error
+    return Energies(values, errors, by_symmetry=fields.mesh.octant)
 
 
 def averages_from(physics: Physics, energy: Energies, cell: MeshInfo) -> Averages:
