@@ -7,7 +7,6 @@ The truths are NGSolve's, from ngsolve_power_law.py. It is not given shapes with
 films, so `cusps` compares those with meltcell's own solves at a tenth of the tolerance.
 """
 
-import csv
 import statistics
 import sys
 from collections import defaultdict
@@ -17,6 +16,9 @@ from harness import ROOT, cell, compute
 
 from meltcell.geometry.family import Geometry
 from meltcell.physics import make_physics
+
+sys.path.insert(0, str(ROOT / "tests"))
+from solving import reference_physics
 
 # For each variable, a value and how far it may be off.
 Truths = dict[str, tuple[float, float]]
@@ -34,17 +36,10 @@ CUSPS = [
 
 
 def independent_cases() -> Iterator[Case]:
-    cells: dict[tuple[Geometry, float], Truths] = defaultdict(dict)
-    for name in ("physics.csv", "power_law.csv"):
-        with open(ROOT / "tests" / "reference" / name) as file:
-            for row in (row for row in csv.DictReader(file) if row["physics"] == "power_law"):
-                given = {k: row[k] for k in ("lattice", "sphere_radius", "tube_radius") if row[k]}
-                key, value = (
-                    (cell(row["family"], **given), float(row["parameter"])),
-                    float(row["value"]),
-                )
-                cells[key][row["quantity"]] = value, value * float(row["uncertainty"])
-    return ((*key, truths, (1e-2, 1e-3)) for key, truths in cells.items())
+    for table in ("physics.csv", "power_law.csv"):
+        for geometry, physics, rows in reference_physics("power_law", table):
+            truths = {name: (value, value * doubt) for name, (value, doubt) in rows.items()}
+            yield geometry, physics["stress_exponent"], truths, (1e-2, 1e-3)
 
 
 def own_cases() -> Iterator[Case]:

@@ -91,10 +91,10 @@ def reference_cells():
     return [(cell(f, **dict(given)), phase, found) for (f, given, phase), found in cells.items()]
 
 
-def reference_physics(name):
+def reference_physics(name, table="physics.csv"):
     """(geometry, physics, {quantity: (value, relative uncertainty)}) for each row of a physics."""
     cells = {}
-    with open(Path(__file__).parent / "reference" / "physics.csv") as file:
+    with open(Path(__file__).parent / "reference" / table) as file:
         for row in (row for row in csv.DictReader(file) if row["physics"] == name):
             shape = ("lattice", "sphere_radius", "tube_radius")
             key = row["family"], tuple((k, row[k]) for k in shape if row[k]), row["parameter"]

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from meltcell.closures.curves import PowerLawCurve, Spline
+from meltcell.closures.curves import PowerLaw, Spline
 from meltcell.closures.selection import is_one_curve
 from meltcell.dataset.columns import Column, columns_of
 from meltcell.dataset.errors import ResultsError
@@ -42,7 +42,7 @@ class Branch:
 
     low: float
     high: float
-    curves: Mapping[str, Spline | PowerLawCurve]
+    curves: Mapping[str, Spline | PowerLaw]
 
 
 class Branches:
@@ -123,7 +123,7 @@ class Branches:
         porosity, values = run.index.to_numpy(), run[column.name].to_numpy()
         return Spline(self._series.family, self._limits[column.variable], porosity, values)
 
-    def _power_law(self, column: Column, run: pd.DataFrame) -> PowerLawCurve:
+    def _power_law(self, column: Column, run: pd.DataFrame) -> PowerLaw:
         from meltcell.dataset.fits import coefficients  # statsmodels takes a second to import
 
         is_isolated = run["melt_connected"].iloc[0] == 0
@@ -138,7 +138,7 @@ class Branches:
             label = suitable[0].series.label if suitable else self._label
             obstacle = suitable[0].obstacle if suitable else "it declares no law in porosity"
             raise ResultsError(f"{label} has no power law for {column.variable}: {obstacle}")
-        return PowerLawCurve.from_rows(
+        return PowerLaw.from_rows(
             coefficients(max(possible, key=lambda each: len(each.terms)))
         )
 

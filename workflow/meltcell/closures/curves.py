@@ -96,7 +96,7 @@ def group_neighbours(porosity: Floats) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class PowerLawCurve:
+class PowerLaw:
     """`misfit` is the largest relative miss of a cell that was fitted."""
 
     regressors: tuple[str, ...]
@@ -104,7 +104,7 @@ class PowerLawCurve:
     misfit: float
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "PowerLawCurve":
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> "PowerLaw":
         regressors = tuple(row["term"] for row in rows[1:])
         return cls(regressors, np.array([r["estimate"] for r in rows]), rows[0]["largest_misfit"])
 

@@ -13,7 +13,7 @@ PHYSICS = {
     "conductivity": "conductivity.Conductivity",
     "elasticity": "elasticity.Elasticity",
     "diffusion_creep": "diffusion_creep.DiffusionCreep",
-    "power_law": "power_law.PowerLaw",
+    "power_law": "power_law.PowerLawCreep",
 }
 
 

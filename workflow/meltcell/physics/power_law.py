@@ -54,7 +54,7 @@ class Loading(NamedTuple):
     start: dict[str, float]  # the first guess, as a sum of earlier loadings' solutions
 
 
-class PowerLaw(Physics):
+class PowerLawCreep(Physics):
     name = "power_law"
     title = "Power-law creep"
     region = "solid"
@@ -62,6 +62,7 @@ class PowerLaw(Physics):
         Parameter("stress_exponent", "the solid's stress exponent", low=1, high=5, default=3.5),
     )
     workload = Workload(unknowns=1.0, seconds_an_unknown=1e-3, megabytes_an_unknown=2e-3, disk=0.5)
+    works_on_voxels = False
     mixtures: tuple[float, ...] = MIXTURES
 
     def loadings(self) -> Iterator[Loading]:

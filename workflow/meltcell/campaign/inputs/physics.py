@@ -76,6 +76,12 @@ def check_applicable(cell: Cell, place: Place) -> None:
                 f"{without_grains(cell.geometry.family)}. Give these cells "
                 f"`physics: {{{physics.name}: false}}`"
             )
+        if cell.geometry.is_voxels and not physics.works_on_voxels:
+            raise InputError(
+                f"{place('family')}: {physics.name} is not solved on voxels, as an image or an STL "
+                f"surface is. Draw the body as STEP, or give these cells "
+                f"`physics: {{{physics.name}: false}}`"
+            )
 
 
 def check_dimensions(every: Iterable[Physics], place: str) -> None:

@@ -43,6 +43,8 @@ class Physics:
     # Each needs a default, and is a dimension of the dataset.
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     is_on_by_default: ClassVar[bool] = False
+    # Voxels take linear equations alone.
+    works_on_voxels: ClassVar[bool] = True
     # The two first physics keep their jobs in folders that are named after the phase.
     fixed_folder: ClassVar[str] = ""
     workload: ClassVar[Workload] = Workload()

@@ -27,7 +27,8 @@ BOTH_POROSITIES = Model(("effective_porosity", "porosity"))
 class DiluteLimit:
     """How a quantity behaves as the melt vanishes, which a smooth closure builds in.
 
-    With a `power` it goes as `value` + prefactor * porosity^power. Without one it tends to `value`
+    With a `power` it goes as `value` + prefactor * porosity^power; if that diverges, with the
+    factor 1 - porosity^order by which a hollow sphere's resistance falls. Without one it tends to `value`
     as porosity^order, and stays positive; an order of 0 stands for 1 / ln(1 / porosity). With a
     `logarithm` it grows as that times ln(1 / porosity), plus a constant.
     """
