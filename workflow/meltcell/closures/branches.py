@@ -138,9 +138,7 @@ class Branches:
             label = suitable[0].series.label if suitable else self._label
             obstacle = suitable[0].obstacle if suitable else "it declares no law in porosity"
             raise ResultsError(f"{label} has no power law for {column.variable}: {obstacle}")
-        return PowerLaw.from_rows(
-            coefficients(max(possible, key=lambda each: len(each.terms)))
-        )
+        return PowerLaw.from_rows(coefficients(max(possible, key=lambda each: len(each.terms))))
 
 
 def _limit(quantity: Quantity, series: Series) -> DiluteLimit:

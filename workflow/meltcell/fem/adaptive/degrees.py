@@ -80,6 +80,7 @@ class Approximation:
     # What each problem's error is measured against, from the mean energy of its kind.
     scales: Floats
     is_first: bool  # on its mesh, so that there is no degree below to compare it with
+    has_failures: bool = False  # whether Newton's method gave up on any problem
     # Finishes what only the last approximation needs, and counts it in the effort.
     settle: Callable[[], None] | None = None
 
@@ -177,8 +178,18 @@ def rising_degrees(
             raise SolveError(f"{name} has no energy, so no tolerance can apply to it")
         states, earlier = [each.state for each in solved], list(evidence)
         last = partial(settle, degree, list(solved)) if any(p.probe for p in problems) else None
+        failed = any(each.totals and each.totals.failure for each in solved)
         yield Approximation(
-            degree, unknowns, domain, orbits, states, estimates, scales, degree == lowest, last
+            degree,
+            unknowns,
+            domain,
+            orbits,
+            states,
+            estimates,
+            scales,
+            degree == lowest,
+            failed,
+            last,
         )
 
 

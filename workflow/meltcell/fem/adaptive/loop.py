@@ -56,7 +56,10 @@ def solve_to_tolerance(
         raise SolveError("this PETSc is built for complex numbers; meltcell needs a real build")
     effort, notes = Effort(), list[str]()
     if settings.method != "paper" and symmetry.has_cubic_symmetry(task.equations):
-        mesh = tiling.wedge_of(mesh) or mesh
+        wedge = tiling.wedge_of(mesh)
+        # A nonlinear load with little symmetry has more images than the kernels hold fields.
+        if wedge and _most_fields(task, wedge) <= len(symmetry.TURNS):
+            mesh = wedge
     has_darcy, has_newton = task.equations.absorbs_force, task.equations.flux_exponent is not None
     with petsc_options(settings.petsc_options, has_darcy, notes, has_newton) as options:
         mesh, found, obstacle = _converge(mesh, task, settings, comm, effort, report)
@@ -98,6 +101,10 @@ def unknowns_at(mesh: Mesh, degree: int, equations: Equations) -> int:
     return equations.components * nodes(degree) + equations.has_pressure * nodes(degree - 1)
 
 
+def _most_fields(task: ProblemSet, mesh: Mesh) -> int:
+    return max(map(len, symmetry.orbits_of(task.equations, task.problems, mesh)))
+
+
 def _converge(
     mesh: Mesh,
     task: ProblemSet,
@@ -108,7 +115,7 @@ def _converge(
 ) -> tuple[Mesh, Approximation, str | None]:
     """The last mesh and solutions, and what kept them from the tolerance if anything did."""
     refinements, handover = 0, None
-    fields = max(map(len, symmetry.orbits_of(task.equations, task.problems, mesh)))
+    fields = _most_fields(task, mesh)
 
     def fits(mesh: Mesh, degree: int) -> bool:
         return fields * unknowns_at(mesh, degree, task.equations) <= settings.max_unknowns

@@ -19,6 +19,8 @@ def obstacle(found: Approximation, settings: SolveSettings) -> str | None:
     """Why no further work would help, if that is so."""
     if settings.method == "paper":
         return "the paper's method keeps its mesh and degree"
+    if found.has_failures and not found.is_first:  # what it left would mislead the refinement
+        return "Newton's method did not converge"
     stuck = []
     for estimate, scale in zip(found.estimates, found.scales, strict=True):
         allowed, incurable = settings.tolerance * scale, estimate.geometry + estimate.iteration

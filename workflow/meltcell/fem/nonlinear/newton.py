@@ -125,9 +125,13 @@ class Newton:
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(self)
         snes.setFromOptions()
+        if any(name in PETSc.Options() for name in ("snes_type", "snes_linesearch_type")):
+            raise SolveError(
+                "snes_type and snes_linesearch_type cannot be set: the bars rest on them"
+            )
         snes.solve(None, self._unknowns)
         if snes.getConvergedReason() <= 0 and not self.failure:
-            self.failure = f"Newton's method stopped after {snes.getIterationNumber()} steps"
+            self.failure = f"Newton's method stopped at step {snes.getIterationNumber()}"
         snes.destroy()
         jacobian.destroy()
 

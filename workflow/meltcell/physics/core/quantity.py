@@ -27,10 +27,10 @@ BOTH_POROSITIES = Model(("effective_porosity", "porosity"))
 class DiluteLimit:
     """How a quantity behaves as the melt vanishes, which a smooth closure builds in.
 
-    With a `power` it goes as `value` + prefactor * porosity^power; if that diverges, with the
-    factor 1 - porosity^order by which a hollow sphere's resistance falls. Without one it tends to `value`
-    as porosity^order, and stays positive; an order of 0 stands for 1 / ln(1 / porosity). With a
-    `logarithm` it grows as that times ln(1 / porosity), plus a constant.
+    With a `power` it goes as `value` + prefactor * porosity^power, and if that diverges it has the
+    factor 1 - porosity^order too, as a hollow sphere's resistance has. Without one it tends to
+    `value` as porosity^order, and stays positive; an order of 0 stands for 1 / ln(1 / porosity).
+    With a `logarithm` it grows as that times ln(1 / porosity), plus a constant.
     """
 
     value: float

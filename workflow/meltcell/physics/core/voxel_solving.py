@@ -10,6 +10,7 @@ from mpi4py import MPI  # isort: skip
 import numpy as np
 
 from meltcell.fem.cost import Cost
+from meltcell.fem.errors import SolveError
 from meltcell.fem.linear.options import petsc_options
 from meltcell.fem.settings import SolveSettings
 from meltcell.fem.voxels.evaluation import Solutions
@@ -38,6 +39,8 @@ def solve_voxels(
 ) -> VoxelFields | None:
     """Rank 0 reports each level, gets the fields, and writes them to any `output`."""
     started, info, equations = time.perf_counter(), mesh.info, equations_of(physics)
+    if equations.flux_exponent is not None:
+        raise SolveError(f"the {physics} is nonlinear, and voxels take linear equations alone")
     directions, names = np.array(info.directions), [each.name for each in equations.problems]
     problems = equations.to_solve(directions, octant=False) if directions.any() else []
     places = [names.index(problem.name) for problem in problems]
