@@ -1,5 +1,6 @@
 """The key `physics`, and the tasks that follow from it."""
 
+import numpy as np
 import pytest
 
 TUBES = "geometries: [{family: tubes, tube_radius: 0.1}]\n"
@@ -94,3 +95,19 @@ def test_loose_grains_need_no_creep_job(load):
         geometries: [{family: grains, sphere_radius: [0.4, 0.6]}]
     """)
     assert list(folders(campaign).values()) == [["melt"], ["melt", "diffusion_creep"]]
+
+
+@pytest.mark.parametrize(
+    "entry", ["image, file: a.npy, voxel_size: 1e-6, melt: 1", "cad, file: a.stl"]
+)
+def test_power_law_creep_is_refused_on_voxels(complaint, entry, tmp_path):
+    np.save(tmp_path / "a.npy", np.arange(512).reshape(8, 8, 8) % 2)
+    (tmp_path / "a.stl").write_text("solid a\nfacet normal 0 0 1\nendfacet\nendsolid a\n")
+    text = complaint(f"physics: {{power_law: true}}\ngeometries:\n  - {{family: {entry}}}")
+    assert "c.yaml" in text and "not solved on voxels" in text and "power_law: false" in text
+
+
+@pytest.mark.parametrize("exponent", [0.9, 5.1])
+def test_a_stress_exponent_lies_between_one_and_five(complaint, exponent):
+    text = complaint(f"physics: {{power_law: {{stress_exponent: {exponent}}}}}\n{TUBES}")
+    assert "stress_exponent" in text and str(exponent) in text
