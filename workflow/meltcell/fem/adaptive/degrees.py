@@ -1,10 +1,7 @@
 """Solve the problems on one mesh at rising degree, each degree starting from the last."""
 
-import time
-from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
@@ -13,6 +10,7 @@ from mpi4py import MPI  # isort: skip
 import numpy as np
 
 from meltcell.fem.accuracy import Yardstick, YardstickOf
+from meltcell.fem.adaptive.effort import Effort
 from meltcell.fem.adaptive.estimate import Estimate, estimate
 from meltcell.fem.adaptive.evidence import Evidence, Examiner, face_evidence
 from meltcell.fem.adaptive.handover import Handover
@@ -28,34 +26,12 @@ from meltcell.fem.linear.system import FieldSystem, Solved, State
 from meltcell.fem.nonlinear.loadings import settled_in_turn, solved_in_turn
 from meltcell.fem.nonlinear.system import TangentSystem
 from meltcell.fem.settings import SolveSettings
-from meltcell.fem.solution import Totals
 from meltcell.fem.symmetry import Orbit, orbits_of
 from meltcell.meshing.mesh import Mesh
 from meltcell.support.arrays import Floats
 
 # The most of the tolerance that GMRES, and Newton's method if there is one, may leave.
 ITERATION_SHARE = 0.1
-
-
-@dataclass
-class Effort:
-    seconds: Counter[str] = field(default_factory=Counter)
-    iterations: int = 0
-    # Each nonlinear problem's latest results, with the steps and seconds of all degrees and meshes.
-    totals: dict[str, Totals] = field(default_factory=dict)
-
-    def count(self, name: str, found: Solved) -> None:
-        self.iterations = max(self.iterations, found.iterations)
-        if now := found.totals:
-            then = self.totals.get(name, now._replace(steps=0, seconds=0.0))
-            spent = {"steps": then.steps + now.steps, "seconds": then.seconds + now.seconds}
-            self.totals[name] = now._replace(**spent)  # type: ignore[arg-type]
-
-    @contextmanager
-    def timing(self, task: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.seconds[task] += time.perf_counter() - started  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)

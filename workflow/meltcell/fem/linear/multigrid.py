@@ -1,7 +1,6 @@
 """The field's preconditioner: Gauss-Seidel on each degree, and AMG on the linear elements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
 from typing import Self
@@ -20,9 +19,9 @@ from meltcell.fem.discrete.matrices import (
 )
 from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.discrete.weights import stiffness_weights
-from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.integrator import Nodal
 from meltcell.fem.kernels.tangents import Tangents
+from meltcell.fem.linear.amg import algebraic_multigrid, inverted
 from meltcell.fem.linear.smoother import Smoother, WeightedSmoother, diagonal_blocks
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
@@ -30,55 +29,6 @@ from meltcell.support.arrays import Floats
 # Building AMG at each Newton step would take a fifth of the time. It is built anew only once this
 # share of the elements' weights have changed by this factor.
 STALE_SHARE, STALE_RATIO = 0.02, 1.5
-
-
-def algebraic_multigrid(
-    matrix: PETSc.Mat,
-    package: str,
-    prefix: str = "",
-    has_contrast: bool = False,
-    tuning: Mapping[str, float] | None = None,
-) -> PETSc.PC:
-    """One V-cycle. PETSc options with this prefix override these choices, and GAMG's `tuning`."""
-    pc = PETSc.PC().create(matrix.comm)
-    pc.setOptionsPrefix(prefix or None)
-    pc.setOperators(matrix)
-    if package == "boomeramg":
-        if not PETSc.Sys.hasExternalPackage("hypre"):
-            raise SolveError("amg is boomeramg, but this PETSc was built without hypre; use gamg")
-        defaults = {"pc_type": "hypre", "pc_hypre_boomeramg_strong_threshold": 0.5}
-    else:
-        defaults = {
-            "pc_type": "gamg",
-            "pc_gamg_coarse_eq_limit": 1500,
-            # Six rigid motions a coarse node make coarse matrices dense, and so slow to build.
-            "pc_gamg_aggressive_coarsening": int(bool(matrix.getNearNullSpace())),
-            "mg_coarse_sub_pc_factor_mat_ordering_type": "qmd",
-        }
-        if has_contrast:  # no aggregate may join strong elements across weak ones
-            defaults["pc_gamg_threshold"] = 0.01
-        defaults |= tuning or {}
-    options = PETSc.Options(prefix or None)
-    added = [name for name in defaults if name not in options]
-    for name in added:
-        options[name] = defaults[name]
-    try:
-        pc.setFromOptions()
-        pc.setUp()
-    finally:
-        for name in added:
-            del options[name]
-    return pc
-
-
-def inverted(inverse: PETSc.PC, residual: Floats) -> Floats:
-    """What a PETSc preconditioner makes of this rank's part of a vector."""
-    correction = np.empty_like(residual)
-    vectors = [PETSc.Vec().createWithArray(a, comm=inverse.comm) for a in (residual, correction)]
-    inverse.apply(*vectors)
-    for vector in vectors:
-        vector.destroy()
-    return correction
 
 
 class Level(ABC):

@@ -19,7 +19,8 @@ from meltcell.fem.discrete.space import Space
 from meltcell.fem.discrete.weights import mass_weights
 from meltcell.fem.kernels.integrator import Coefficients, Form
 from meltcell.fem.kernels.tangents import Tangents
-from meltcell.fem.linear.multigrid import Level, algebraic_multigrid, inverted
+from meltcell.fem.linear.amg import algebraic_multigrid, inverted
+from meltcell.fem.linear.multigrid import Level
 from meltcell.fem.linear.smoother import Smoother, diagonal_blocks
 from meltcell.fem.symmetry import REFLECTIONS, Orbit
 from meltcell.meshing import reference

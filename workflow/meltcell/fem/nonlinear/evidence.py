@@ -7,8 +7,8 @@ from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.discrete.weights import stiffness_weights
 from meltcell.fem.kernels.tangents import Tangents, dot
 from meltcell.fem.linear.system import State
-from meltcell.fem.nonlinear.newton import Step
 from meltcell.fem.nonlinear.samples import Samples
+from meltcell.fem.nonlinear.steps import Step
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 

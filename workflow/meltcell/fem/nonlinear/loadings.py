@@ -10,8 +10,9 @@ from meltcell.fem.adaptive.evidence import Evidence
 from meltcell.fem.discrete.operators import Function
 from meltcell.fem.linear.system import Solved, State
 from meltcell.fem.nonlinear.evidence import StepExaminer
-from meltcell.fem.nonlinear.newton import Newton, Probe, Step
+from meltcell.fem.nonlinear.newton import Newton
 from meltcell.fem.nonlinear.samples import Samples
+from meltcell.fem.nonlinear.steps import Probe, Step
 from meltcell.fem.nonlinear.system import TangentSystem
 from meltcell.fem.solution import Totals
 from meltcell.fem.symmetry import Orbit

@@ -6,8 +6,6 @@ without its floor. So one number covers both the iteration and the regularisatio
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
 from mpi4py import MPI  # isort: skip # noqa: F401
 
@@ -16,10 +14,11 @@ from petsc4py import PETSc
 
 from meltcell.fem.discrete.operators import Function
 from meltcell.fem.errors import SolveError
-from meltcell.fem.kernels.tangents import Tangents, dot
+from meltcell.fem.kernels.tangents import Tangents
 from meltcell.fem.linear.system import State
 from meltcell.fem.nonlinear.law import FluxLaw
 from meltcell.fem.nonlinear.samples import Samples
+from meltcell.fem.nonlinear.steps import Probe, Step, step_length
 from meltcell.fem.nonlinear.system import TangentSystem
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
@@ -33,7 +32,6 @@ FORCING = 0.02
 # That energy is this share of the error that is allowed: so small that the floor lies far below
 # the slightest load that is added to another, which costs hardly a step.
 FLOOR_ENERGY = 0.02
-MOST_HALVINGS = 8
 # The first step has no flux to go by. Halfway to the secant, it saves about one step in four.
 FIRST_TRUST = 0.5
 # The work on a probe is not stationary, so the gap says little of it. Its error is taken as this
@@ -43,28 +41,6 @@ WORK_SAFETY = 2.0
 LEAST_WORK = 1e-3
 
 _Reason = PETSc.SNES.ConvergedReason
-
-
-@dataclass(frozen=True)
-class Step:
-    """Where a whole Newton step ends."""
-
-    state: State
-    samples: Samples
-    law: FluxLaw
-    flux: Floats  # as linearised, and so in balance
-    energy: float
-    error: float  # the bound on what the iteration and the floor leave in the energy
-    work: float = 0.0  # on the probe's strain
-    work_error: float = 0.0
-
-
-class Probe(NamedTuple):
-    """A strain on which the flux's work is wanted, and the relative error that that may have."""
-
-    samples: Samples
-    accuracy: float = np.inf
-    last_work: float | None = None  # if the start is itself the end of a Newton step
 
 
 class Newton:
@@ -206,24 +182,10 @@ class Newton:
         return float(self.system.domain.total(samples.work_on(self.probe.samples, flux).sum()))
 
     def _damp(self, unknowns: PETSc.Vec, change: PETSc.Vec) -> bool:
-        """Shorten a step that would raise the potential, less the work of the step's pressure."""
         self._next_samples = self._last and self._last.samples
         if self.failure or not self._last or self._has_converged():
             return False
-        start, end = self._samples, self._last.samples
-        step = end.strain - start.strain
-        work = end.pressure * step[:3].sum(axis=0)
-
-        def total(density: Floats) -> float:
-            return float(self.system.domain.total(end.by_element(density).sum()))
-
-        before, length = total(self._law.potential(start.strain)), 1.0
-        slope = total(dot(self._law.flux(start.strain), step) - work)
-        for _ in range(MOST_HALVINGS if slope < 0 else 0):
-            after = total(self._law.potential(start.strain + length * step) - length * work)
-            if after <= before + 0.1 * length * slope:
-                break
-            length /= 2
+        length = step_length(self._samples, self._last, self.system.domain)
         if length < 1:
             change.scale(length)
             self._next_samples = None

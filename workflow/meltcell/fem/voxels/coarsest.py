@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from meltcell.fem.linear.multigrid import algebraic_multigrid, inverted
+from meltcell.fem.linear.amg import algebraic_multigrid, inverted
 from meltcell.fem.voxels.cycle import LevelOperator
 from meltcell.fem.voxels.frame import Frame
 from meltcell.fem.voxels.nodes import Nodes
