@@ -122,9 +122,11 @@ def figure(shapes: Shapes) -> Figure:
         xlabel="shear rate / compaction rate", ylabel="bulk viscosity / that without shear"
     )
     scaling.set(xscale="log", yscale="log", xlabel="porosity", ylabel="bulk viscosity")
-    scaling.set_title("without shear, and with (dotted)")
+    scaling.set_title("compacting at rate 1; dotted, shearing at 1")
     contour.set(xlabel="compaction pressure", ylabel="shear stress", xlim=0, ylim=0)
     contour.set_title("2% of melt, at unit dissipation")
+    for axes in drawing.axes:
+        axes.title.set_size(10)
     drawing.legend(*softened.get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return drawing
 

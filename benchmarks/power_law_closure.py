@@ -20,8 +20,8 @@ TARGET = 0.02
 SHAPES = [
     ("tubes", {}, 1e-3, (0.01, 0.0032, 0.075)),
     ("spheres", {}, 1e-3, (0.01, 0.0032, 0.075)),
-    ("equilibrium", {"dihedral_angle": 40}, 1e-2, (0.05, 0.014)),
-    ("equilibrium", {"dihedral_angle": 80}, 1e-2, (0.01, 0.07)),
+    ("equilibrium", {"dihedral_angle": 40}, 1e-2, (0.05, 0.014, 0.085)),
+    ("equilibrium", {"dihedral_angle": 80}, 1e-2, (0.01, 0.06)),
 ]
 
 

@@ -15,5 +15,5 @@ geometries:
     porosity: [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2]
   - family: equilibrium
     dihedral_angle: [20, 40, 80]
-    porosity: [0.002, 0.005, 0.01, 0.02, 0.05, 0.1]
+    porosity: [0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1]
     tolerance: 1e-2

@@ -61,7 +61,9 @@ class PowerLawCreep(Physics):
     parameters = (
         Parameter("stress_exponent", "the solid's stress exponent", low=1, high=5, default=3.5),
     )
-    workload = Workload(unknowns=1.0, seconds_an_unknown=1e-3, megabytes_an_unknown=2e-3, disk=0.5)
+    workload = Workload(
+        unknowns=1.4, seconds_an_unknown=6e-4, megabytes_an_unknown=2.3e-3, disk=0.5
+    )
     works_on_voxels = False
     mixtures: tuple[float, ...] = MIXTURES
 
@@ -127,17 +129,14 @@ class PowerLawCreep(Physics):
         bulk = dissipation("compaction")
         found = {"power_law_bulk_viscosity": bulk}
         for orientation in ORIENTATIONS:
-            found[f"power_law_{orientation}_viscosity"] = dissipation(orientation) / 4
+            pure = dissipation(orientation)
+            found[f"power_law_{orientation}_viscosity"] = pure / 4
             for number, ratio in enumerate(self.mixtures, 1):
                 kind = f"{orientation}_mixture_{number}"
                 whole, work = dissipation(kind), energy[kinds == kind, 0]
                 # The mean stress is the work on the strain rate of unit compaction.
                 softened = Measured(work.value.mean(), work.error.mean()) / ratio
-                # As in a mutual energy, the mesh's error is bilinear: in the mixture's own, and in
-                # that of a little more compaction, which the mesh resolves as it does these two.
-                relative = max(each.error / (abs(each.value) or 1) for each in (bulk, whole))
-                of_mesh = np.sqrt(whole.error * relative * abs(softened.value)) / ratio
-                softened += Measured(0.0, STRESS_SAFETY * of_mesh)
+                softened += Measured(0.0, _mesh_error(softened.value, ratio, whole, bulk, pure))
                 found[mixture_name(orientation, number, "dissipation")] = whole
                 found[mixture_name(orientation, number, "bulk_viscosity")] = softened
         return found
@@ -170,5 +169,26 @@ class PowerLawCreep(Physics):
                 loading = f"at a unit {orientation} strain rate and a dilation rate of {ratio:g}"
                 for result in ("dissipation", "bulk_viscosity"):
                     long_name = f"power-law {result.replace('_', ' ')} {loading}"
-                    found[mixture_name(orientation, number, result)] = Quantity(long_name, unit)
+                    found[mixture_name(orientation, number, result)] = Quantity(
+                        long_name, unit, is_drawn=False
+                    )
         return found
+
+
+def _mesh_error(
+    viscosity: float, ratio: float, whole: Measured, bulk: Measured, shear: Measured
+) -> float:
+    """That of a mixture's bulk viscosity, from the dissipations of the mixture and of its parts."""
+
+    def relative(dissipation: Measured, scale: float) -> float:
+        return float(dissipation.error / (abs(scale) or 1))
+
+    of_bulk = relative(bulk, bulk.value)
+    # As in a mutual energy, the error is bilinear: in the mixture's own, and in that of a little
+    # more compaction, which the mesh resolves as it does these two.
+    of_more = max(of_bulk, relative(whole, whole.value)) * abs(viscosity)
+    bilinear = np.sqrt(whole.error * of_more) / ratio
+    # That grows without bound as the compaction vanishes. There the solid's viscosity is the
+    # shear's doing, and is as wrong as the strain rate around the melt: by the root of its energy.
+    of_shear = relative(shear, min(shear.value, 4 - shear.value))
+    return float(STRESS_SAFETY * min(bilinear, abs(viscosity) * np.sqrt(max(of_bulk, of_shear))))

@@ -70,3 +70,5 @@ class Quantity:
     limit_in: Callable[[Geometry], DiluteLimit] | None = None
     # The power of the cell's edge in its unit, by which crops of a scan are brought to metres.
     length_power: int = 0
+    # Whether the report draws it against porosity.
+    is_drawn: bool = True

@@ -13,7 +13,11 @@ LONGEST_LABEL = 40  # letters, which fill a panel's height
 
 
 def charts(study: Study, physics: Physics) -> Iterator[Chart]:
-    columns = [column for column in columns_of(physics) if study.having(column.name)]
+    columns = [
+        column
+        for column in columns_of(physics)
+        if column.quantity.is_drawn and study.having(column.name)
+    ]
     if not columns:
         return
     caption = (
