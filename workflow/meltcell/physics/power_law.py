@@ -35,8 +35,9 @@ MIXTURES = (0.004, 0.02, 0.1, 0.5, 2.5)
 # With little melt a shear viscosity would meet the tolerance while its drop below the solid's is
 # still unknown, so that drop must meet this many times the tolerance.
 DROP_ALLOWANCE = 3.0
-# A stress is not stationary as an energy is, so its bar has a factor of safety of its own.
-STRESS_SAFETY = 2.0
+# A stress is not stationary as an energy is, so its bar has a factor of safety of its own. With 2,
+# it only just covered spheres that all but touch, at exponent 5.
+STRESS_SAFETY = 3.0
 
 
 def mixture_name(orientation: str, number: int, result: str) -> str:
