@@ -50,8 +50,8 @@ def table(head: list[str], shapes: Shapes, row: Callable[[xr.Dataset], list[str]
 
 
 def softening_row(cells: xr.Dataset) -> list[str]:
-    """By how much shear divides the bulk viscosity, where it is 250, 10 and 2 times as fast."""
-    return [f"{1 / softening(cells.sel(porosity=at))[k]:.3g}" for at in SHOWN for k in (0, 2, 3)]
+    """By how much shear divides the bulk viscosity, where it is 2, 10 and 250 times as fast."""
+    return [f"{1 / softening(cells.sel(porosity=at))[k]:.3g}" for at in SHOWN for k in (3, 2, 0)]
 
 
 def doubt_row(cells: xr.Dataset) -> list[str]:
@@ -142,7 +142,7 @@ def main(results: Path) -> None:
     def by_porosity(*columns: str) -> list[str]:
         return [f"{at:.1%}: {column}" for at in SHOWN for column in columns]
 
-    table(["softening", *by_porosity("250", "10", "2")], shapes, softening_row)
+    table(["softening", *by_porosity("2", "10", "250")], shapes, softening_row)
     exponents = ["0.2% to 2%", "2% to 10%", "sheared, 0.2% to 2%", "shear's weakening"]
     table(["scaling", *by_porosity("bulk"), *exponents], shapes, scaling_row)
     table(["ellipse", *by_porosity("pure", "mixed", "sheared")], shapes, ellipse_row)

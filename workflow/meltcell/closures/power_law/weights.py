@@ -20,7 +20,7 @@ from meltcell.support.arrays import Floats
 _AIM = 2e-3
 # And within these multiples of their bars. One mesh's errors largely cancel in the ratios of mixed
 # to pure loadings, which are all that the weights depend on. But the shear viscosity is a small
-# difference where compaction prevails, and has been seen off by over twice its bar there.
+# difference where compaction prevails, and must not pull the fit there.
 _BARS = np.array([[0.02], [0.02], [3.0]])
 # How far the logarithm of a weight is expected to lie from the hollow sphere's, and over what
 # distance in ln(a) that changes, in a cell with about 2% of melt.
