@@ -4,12 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mpi4py import MPI
 from ufl import div, dx, grad, inner, sym
 
+from meltcell.fem.discrete.domain import Domain
+from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.errors import SolveError
 from meltcell.fem.forms import Load, WeakForm, equations_of, pressure_field, vector_field
 from meltcell.fem.kernels.tangents import Tangents, dot
 from meltcell.fem.nonlinear.law import FluxLaw
+from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
+from meltcell.meshing.tiling import wedge_of
+from solving import cell
 
 (U, V), (P, Q) = vector_field(), pressure_field()
 CONSTRAINT = -P * div(V) - Q * div(U)
@@ -68,3 +75,12 @@ def test_the_gap_vanishes_only_where_the_law_without_its_floor_holds(exponent, s
 def test_what_newtons_method_would_get_wrong_is_refused(bilinear, load, exponent, words):
     with pytest.raises(SolveError, match=words):
         equations_of(WeakForm("u", bilinear * dx, [load], flux_exponent=exponent), [1])
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4, 5])
+def test_a_power_law_is_integrated_with_positive_weights(degree):
+    mesh = mesh_phase(cell("spheres", sphere_radius=0.4), "solid", MeshSettings(1e-2))
+    equations = equations_of(WeakForm("u", STOKES * dx, [Load("a")], flux_exponent=0.3), [1])
+    domain = Domain(wedge_of(mesh), MPI.COMM_SELF)
+    for extra in range(6):
+        assert Operator(domain, equations, degree, extra).integrator.weights.min() > 0

@@ -50,6 +50,11 @@ def quadrature(degree: int, cell: basix.CellType = CELL) -> tuple[Floats, Floats
     return np.asarray(points, float), np.asarray(weights, float)
 
 
+def positive_rule(degree: int) -> int:
+    """The least degree from this one on whose rule has no negative weight."""
+    return degree if quadrature(degree)[1].min() > 0 else positive_rule(degree + 1)
+
+
 def gradients(nodal: Floats, points: Floats) -> Floats:
     """Reference gradient (component, direction, element, point) of (element, node, component)."""
     count, node_count, components = nodal.shape

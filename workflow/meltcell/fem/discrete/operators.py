@@ -13,6 +13,7 @@ from meltcell.fem.kernels.integrator import Coefficients, Form, Integrator, Noda
 from meltcell.fem.kernels.tangents import Tangents
 from meltcell.fem.kernels.triangle import Triangle
 from meltcell.fem.solution import force_shares, imposed_rise
+from meltcell.meshing import reference
 from meltcell.support.arrays import Floats
 
 
@@ -40,7 +41,10 @@ class Operator:
 
     def __init__(self, domain: Domain, equations: Equations, degree: int, extra: int = 2) -> None:
         self.domain, self.equations = domain, equations
-        self.integrator = Integrator(domain.nodes, 2 * degree - 2 + extra)
+        rule = 2 * degree - 2 + extra
+        if equations.flux_exponent is not None:  # a negative weight would spoil its convexity
+            rule = reference.positive_rule(rule)
+        self.integrator = Integrator(domain.nodes, rule)
         strengths = equations.weights[domain.tags]
         self.coefficients = Coefficients(equations.stiffness, strengths, equations.compliance)
         self._forms: dict[int, Form] = {}
