@@ -70,7 +70,7 @@ class MixedSystem(FieldSystem):
 
     def _slender_nodes(self) -> list[Flags]:
         """The slender elements' pressures and, lest one go unresisted, all that they push."""
-        pressures = self.pressure.gathered(self.domain.is_slender.astype(float))
+        pressures = self.pressure.gathered(self._is_exact.astype(float))
         pushed = self.pressure.by_element(pressures).sum(axis=(1, 2))
         return [self.level.single.scalar.gathered(pushed) > 0, pressures > 0]
 

@@ -49,6 +49,7 @@ class FieldSystem:
         self.comm, self.degree = self.domain.comm, level.single.degree
         # Those of one field, and then of its pressure.
         self.single_spaces = [level.single]
+        self._is_exact = self.domain.is_slender  # the elements of the patch
         self._patch: ExactPatch | None = None
         self._key: bytes | None = None
 
@@ -120,7 +121,7 @@ class FieldSystem:
         self.scale = unit * self._averaged(weights[self.domain.tags] / weights.min()) ** 0.5
 
         self.destroy()
-        if not self.is_plain and self.domain.has_slender_elements:
+        if not self.is_plain and self.domain.total(self._is_exact.sum()):
             nodes = self._slender_nodes()
             free = np.concatenate([each.has_freedom() for each in self.conditions])
             chosen = self._for_each_unknown(nodes) & free
@@ -156,7 +157,7 @@ class FieldSystem:
         return [self.level.diagonal]
 
     def _slender_nodes(self) -> list[Flags]:
-        slender = self.domain.is_slender.astype(float)
+        slender = self._is_exact.astype(float)
         return [self.level.single.scalar.gathered(slender) > 0]
 
     def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:

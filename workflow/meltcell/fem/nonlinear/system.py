@@ -23,6 +23,10 @@ from meltcell.fem.linear.system import Solved, State
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 
+# A curved film bends on narrow, soft hinges, whose slow modes need only this slenderness. To solve
+# such elements exactly takes a factorisation at each step, so that waits until GMRES has failed.
+HINGE_SLENDERNESS = 2.0
+
 
 class TangentSystem(MixedSystem):
     """`plain` is the operator of the linear law, whatever the system is linearised at."""
@@ -69,8 +73,14 @@ class TangentSystem(MixedSystem):
                 self, load, guess, allowed / size, lambda _: len(orbit) * size, not self.is_plain
             )
         except SolveError as error:
+            if self._has_widened_patch():
+                return self.step(orbit, tangents, start, residual, allowed, energy)
             raise SolveError(f"GMRES did not converge at degree {self.degree} {error}") from None
         return self._state(found.unknowns), found.error / len(orbit), found.iterations
+
+    def _has_widened_patch(self) -> bool:
+        narrow, self._is_exact = self._is_exact, self.domain.slenderness > HINGE_SLENDERNESS
+        return not self.is_plain and bool(self.domain.total((self._is_exact & ~narrow).sum()))
 
     def _use(self, level: Level, mass: MassInverse) -> None:
         self.level, self.operator, self.mass = level, level.operator, mass
