@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from geometry.bodies import wavy_film
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import laws, make_physics
@@ -149,6 +150,15 @@ def test_a_sheet_thins_freely_and_resists_nothing_across_it(tmp_path):
     exact |= {f"power_law_{k}_dissipation": v for k, v in means.items() if "mixture" in k}
     assert_within_bars(result, {name: (value, 0) for name, value in exact.items()})
     assert all(result.errors[name] < 1e-3 * value for name, value in exact.items())
+
+
+def test_a_curved_film_on_which_gmres_fails_is_solved_exactly(tmp_path):
+    film = body(tmp_path, lambda occ: wavy_film(occ, 0.03), phase="solid")
+    mesh, folding = mesh_phase(film, "solid", MeshSettings(1e-1)), [np.diag([-1.0, 0, 1])]
+    # Multigrid takes over 20 iterations for the Newtonian start, and for steps at degree 3.
+    exact, _ = dissipations(mesh, 3.5, folding, 1e-1, petsc_options={"ksp_max_it": "20"})
+    iterated, bar = dissipations(mesh, 3.5, folding, 1e-1)
+    assert exact == pytest.approx(iterated, abs=bar[0])
 
 
 def test_loose_grains_resist_nothing():

@@ -11,7 +11,8 @@ from meltcell.fem.discrete.conditions import Conditions
 from meltcell.fem.discrete.operators import Operator
 from meltcell.fem.discrete.space import Space
 from meltcell.fem.errors import SolveError
-from meltcell.fem.kernels.integrator import Coefficients, Integrator
+from meltcell.fem.kernels.integrator import Coefficients, Form, Integrator, Nodal
+from meltcell.fem.kernels.tangents import Tangents
 from meltcell.fem.kernels.triangle import Entries, Triangle
 from meltcell.support.arrays import Flags, Floats, Integers
 
@@ -47,6 +48,24 @@ def stiffness_blocks(
         triangle = Triangle(integrator, coefficients, space.cell_nodes[elements], space.held)
         blocks += [Block(entries, field=field) for entries in triangle.entries()]
     return blocks
+
+
+def tangent_blocks(
+    operator: Operator, tangents: Tangents, space: Space, integrator: Integrator, elements: Flags
+) -> list[Block]:
+    """The same for a linearised flux, which is applied to each of an element's bases in turn."""
+    own, nodes = Tangents(tangents.values[:, elements], tangents.degree), space.cell_nodes[elements]
+    (count, size), fields = nodes.shape, own.values.shape[2]
+    form = Form(Coefficients(operator.equations.stiffness, np.ones(count), tangents=own), fields)
+    alike = np.tile(np.arange(size, dtype=np.int32), (count, 1))
+    matrices = np.empty((fields, count, 3 * size, size, 3))
+    for column, unit in enumerate(np.eye(3 * size).reshape(-1, size, 1, 3)):
+        found = Nodal.by_element(np.zeros((count, size, fields, 3)))
+        integrator.apply(form, (Nodal(alike, unit.repeat(fields, axis=1)), None), (found, None))
+        matrices[:, :, column] = np.moveaxis(found.values, 2, 0)
+    numbers = (3 * nodes[:, :, None] + np.arange(3, dtype=np.int32)).reshape(count, 3 * size)
+    rows, columns = (a.ravel() for a in np.broadcast_arrays(numbers[:, None], numbers[:, :, None]))
+    return [Block(Entries(rows, columns, each.ravel()), field=n) for n, each in enumerate(matrices)]
 
 
 def for_each_unknown(values: np.ndarray, space: Space) -> np.ndarray:

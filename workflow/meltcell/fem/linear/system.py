@@ -11,6 +11,7 @@ from meltcell.fem.discrete.matrices import (
     constrained_matrix,
     for_each_unknown,
     stiffness_blocks,
+    tangent_blocks,
 )
 from meltcell.fem.discrete.operators import Function
 from meltcell.fem.errors import SolveError
@@ -162,9 +163,9 @@ class FieldSystem:
 
     def _blocks(self, integrator: Integrator, elements: Flags) -> list[Block]:
         """The entries that these elements give the operator."""
-        tangents = self.operator.coefficients.tangents
-        strengths = tangents.by_element() if tangents else None
-        return stiffness_blocks(self.operator, self.level.single, integrator, elements, strengths)
+        if tangents := self.operator.coefficients.tangents:
+            return tangent_blocks(self.operator, tangents, self.level.single, integrator, elements)
+        return stiffness_blocks(self.operator, self.level.single, integrator, elements)
 
     def _state(self, unknowns: Floats) -> State:
         return list(map(Function, self.spaces, self._parts(self._imposed(unknowns))))

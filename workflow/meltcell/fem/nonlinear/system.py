@@ -1,9 +1,9 @@
 """The linear system of a Newton step, and its preconditioner.
 
-The operator has the true tangents. Its preconditioner is the linear law's, whose matrices are
-assembled once a degree and then only scaled by the weights at the nodes. AMG and the exact patch
-have each element's mean weight. Neither sees that the tangent is softer along the strain, which
-costs iterations but saves assembling at every step.
+The operator and the exact patch have the true tangents. The rest of the preconditioner is the
+linear law's, whose matrices are assembled once a degree and then only scaled by the weights at the
+nodes. AMG has each element's mean weight. Neither sees that the tangent is softer along the strain,
+which costs iterations but saves assembling at every step.
 """
 
 from collections.abc import Callable
@@ -37,8 +37,13 @@ class TangentSystem(MixedSystem):
 
     def solve_linear_law(self, orbit: Orbit, allowed: Callable[[float], float]) -> Solved:
         self._use(*self._unweighted)
-        # The nonlinear steps that follow leave nothing of this solution's error.
-        return self.solve(orbit, [], 100.0, allowed)
+        try:
+            # The nonlinear steps that follow leave nothing of this solution's error.
+            return self.solve(orbit, [], 100.0, allowed)
+        except SolveError:
+            if self._widen_patch():
+                return self.solve_linear_law(orbit, allowed)
+            raise
 
     def residual(self, orbit: Orbit, tangents: Tangents, state: State) -> Floats:
         """What the state leaves of the linearised equations, before any conditions."""
@@ -73,12 +78,13 @@ class TangentSystem(MixedSystem):
                 self, load, guess, allowed / size, lambda _: len(orbit) * size, not self.is_plain
             )
         except SolveError as error:
-            if self._has_widened_patch():
+            if self._widen_patch():
                 return self.step(orbit, tangents, start, residual, allowed, energy)
             raise SolveError(f"GMRES did not converge at degree {self.degree} {error}") from None
         return self._state(found.unknowns), found.error / len(orbit), found.iterations
 
-    def _has_widened_patch(self) -> bool:
+    def _widen_patch(self) -> bool:
+        """Whether that adds any element."""
         narrow, self._is_exact = self._is_exact, self.domain.slenderness > HINGE_SLENDERNESS
         return not self.is_plain and bool(self.domain.total((self._is_exact & ~narrow).sum()))
 
