@@ -75,6 +75,16 @@ def test_gmres_that_stops_short_fails_the_solve():
         solved(GRAINS, "melt", petsc_options={"ksp_max_it": "2"})
 
 
+def test_a_long_channel_on_which_gmres_fails_is_solved_exactly():
+    channels = cell("equilibrium", porosity=0.005, dihedral_angle=40)
+    mesh = mesh_phase(channels, "melt", MeshSettings(1e-1))
+    iterated = average(fields_on(mesh, 1e-1))
+    exact = average(fields_on(mesh, 1e-1, petsc_options={"ksp_max_it": "12"}))
+    assert iterated.cost.iterations > 12
+    gap = abs(exact.values["permeability"] - iterated.values["permeability"])
+    assert gap < iterated.errors["permeability"]
+
+
 def test_a_loose_residual_shows_in_the_error_bar():
     result = solved(GRAINS, "melt", petsc_options={"ksp_rtol": "0.3"})
     assert not result.converged

@@ -25,6 +25,9 @@ from meltcell.support.arrays import Flags, Floats
 
 # Over so many thicknesses a slow mode still shows in the residual at its full size.
 HIDING_LENGTH = 3.0
+# A long thread of fluid, or a curved film that bends on soft hinges, has slow modes at only this
+# slenderness. To solve such elements exactly is costly, so that waits until GMRES has failed.
+STUBBORN_SLENDERNESS = 2.0
 
 # An orbit's periodic fields, and its pressures if there are any.
 State = list[Function]
@@ -80,6 +83,8 @@ class FieldSystem:
                 own_rule=not self.is_plain,
             )
         except SolveError as error:
+            if self._widen_patch():
+                return self.solve(orbit, start, accuracy, scale_of)
             raise SolveError(
                 f"GMRES did not converge on {orbit.problem.name} at degree {self.degree} {error}"
             ) from None
@@ -107,6 +112,12 @@ class FieldSystem:
         if self._patch:
             self._patch.destroy()
         self._patch = None
+
+    def _widen_patch(self) -> bool:
+        """Whether that adds any element."""
+        narrow, self._is_exact = self._is_exact, self.domain.slenderness > STUBBORN_SLENDERNESS
+        self._key = None
+        return not self.is_plain and bool(self.domain.total((self._is_exact & ~narrow).sum()))
 
     def _constrain(self, orbit: Orbit) -> None:
         self.level.constrain(orbit)

@@ -23,10 +23,6 @@ from meltcell.fem.linear.system import Solved, State
 from meltcell.fem.symmetry import Orbit
 from meltcell.support.arrays import Floats
 
-# A curved film bends on narrow, soft hinges, whose slow modes need only this slenderness. To solve
-# such elements exactly takes a factorisation at each step, so that waits until GMRES has failed.
-HINGE_SLENDERNESS = 2.0
-
 
 class TangentSystem(MixedSystem):
     """`plain` is the operator of the linear law, whatever the system is linearised at."""
@@ -37,13 +33,8 @@ class TangentSystem(MixedSystem):
 
     def solve_linear_law(self, orbit: Orbit, allowed: Callable[[float], float]) -> Solved:
         self._use(*self._unweighted)
-        try:
-            # The nonlinear steps that follow leave nothing of this solution's error.
-            return self.solve(orbit, [], 100.0, allowed)
-        except SolveError:
-            if self._widen_patch():
-                return self.solve_linear_law(orbit, allowed)
-            raise
+        # The nonlinear steps that follow leave nothing of this solution's error.
+        return self.solve(orbit, [], 100.0, allowed)
 
     def residual(self, orbit: Orbit, tangents: Tangents, state: State) -> Floats:
         """What the state leaves of the linearised equations, before any conditions."""
@@ -82,11 +73,6 @@ class TangentSystem(MixedSystem):
                 return self.step(orbit, tangents, start, residual, allowed, energy)
             raise SolveError(f"GMRES did not converge at degree {self.degree} {error}") from None
         return self._state(found.unknowns), found.error / len(orbit), found.iterations
-
-    def _widen_patch(self) -> bool:
-        """Whether that adds any element."""
-        narrow, self._is_exact = self._is_exact, self.domain.slenderness > HINGE_SLENDERNESS
-        return not self.is_plain and bool(self.domain.total((self._is_exact & ~narrow).sum()))
 
     def _use(self, level: Level, mass: MassInverse) -> None:
         self.level, self.operator, self.mass = level, level.operator, mass
