@@ -19,7 +19,7 @@ QUANTITY = Quantity(
 
 def compaction_length(permeability: ArrayLike, bulk: ArrayLike, axial: ArrayLike) -> Floats:
     """sqrt((bulk + 4/3 axial) k), in cell edges times sqrt(solid viscosity / melt viscosity)."""
-    stiffness = np.asarray(bulk, float) + 4 / 3 * np.asarray(axial, float)
+    stiffness = np.add(bulk, np.multiply(4 / 3, axial))
     return np.sqrt(np.maximum(stiffness, 0) * np.maximum(permeability, 0))
 
 
