@@ -8,6 +8,7 @@ from meltcell.released import ReleasedModules
 # Every job imports this package, so even `typing` is left to the type checker.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from meltcell.closures.atlas.shipped import atlas
     from meltcell.closures.branches import ClosureWarning
     from meltcell.closures.closure import Closure, load_closure
     from meltcell.dataset.errors import ResultsError
@@ -18,6 +19,7 @@ __all__ = [
     "Closure",
     "ClosureWarning",
     "ResultsError",
+    "atlas",
     "compute_cell",
     "load_closure",
     "open_results",
@@ -26,6 +28,7 @@ _MODULES = {
     "Closure": "closures.closure",
     "ClosureWarning": "closures.branches",
     "ResultsError": "dataset.errors",
+    "atlas": "closures.atlas.shipped",
     "compute_cell": "dataset.one_cell",
     "load_closure": "closures.closure",
     "open_results": "dataset.files",

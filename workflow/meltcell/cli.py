@@ -2,30 +2,23 @@
 
 import argparse
 import os
-import shlex
-import subprocess
 import sys
 from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
-
-import yaml
+from types import ModuleType
 
 from meltcell.campaign.inputs.errors import InputError
-from meltcell.campaign.jobs import driver, progress
-from meltcell.campaign.jobs.campaign import FINAL_STAGES, Campaign, read_campaign
-from meltcell.campaign.jobs.earlier import KEEP, has_result_of_unknown_origin
-from meltcell.campaign.jobs.plan import describe
-from meltcell.campaign.layout import SCRIPTS
-from meltcell.campaign.scaffold import create_campaign_folder
 from meltcell.closures.commands import add_commands
-from meltcell.running.command import run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
-            return run(argv[1:])
+            return _for_campaigns("command").run(argv[1:])
         arguments = _parser().parse_args(argv)
         return arguments.func(arguments) or 0
     except BrokenPipeError:  # `meltcell plan | head`
@@ -38,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="meltcell", description="Plan and tend campaigns, and use their results."
+        prog="meltcell", description="Use the atlas or your own results, and run campaigns."
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     campaign = argparse.ArgumentParser(add_help=False)
@@ -58,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
 
     command = commands.add_parser("init", help="make a campaign folder")
     command.add_argument("folder", type=Path, metavar="DIR")
-    command.set_defaults(func=_init)
+    command.set_defaults(func=partial(_tend, "init"))
 
     command = commands.add_parser(
         "plan",
@@ -66,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
         help="list the cells, what is stale and why, and the estimated cost",
     )
     command.add_argument("--summary", action="store_true", help="print the totals only")
-    command.set_defaults(func=_plan)
+    command.set_defaults(func=partial(_tend, "plan"))
 
     command = commands.add_parser(
         "gather", parents=[campaign], help="write dataset, fits and report from the finished cells"
@@ -76,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="allow unfinished cells, and mark the dataset partial",
     )
-    command.set_defaults(func=_gather)
+    command.set_defaults(func=partial(_tend, "gather"))
 
     command = commands.add_parser(
         "drop-fields", parents=[campaign], help="delete averaged fields; nothing becomes stale"
@@ -84,91 +77,21 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--superseded", action="store_true", help="also delete files from earlier settings or code"
     )
-    command.set_defaults(func=_drop_fields)
+    command.set_defaults(func=partial(_tend, "drop_fields"))
 
     add_commands(commands)
     return parser
 
 
-def _campaign(arguments: argparse.Namespace, is_dry_run: bool = False) -> Campaign:
-    overrides = {}
-    for item in arguments.config:
-        key, equals, text = item.partition("=")
-        if not equals:
-            raise InputError(f"--config takes KEY=VALUE, not {item!r}")
-        try:
-            overrides[key] = yaml.load(text, yaml.BaseLoader) if text[:1] in "[{" else text
-        except (yaml.YAMLError, RecursionError):
-            raise InputError(f"--config: {key} is {text!r}, which is not YAML") from None
-    return read_campaign(arguments.configfile, overrides, is_dry_run)
+def _tend(command: str, arguments: argparse.Namespace) -> int | None:
+    return getattr(_for_campaigns("tending"), command)(arguments)
 
 
-def _init(arguments: argparse.Namespace) -> None:
-    create_campaign_folder(arguments.folder)
-    print(f"Edit {arguments.folder / 'config/config.yaml'}, then:")
-    print(f"  cd {shlex.quote(str(arguments.folder))}")
-    print("  meltcell plan\n  meltcell run     # or: meltcell run --profile slurm")
-
-
-def _plan(arguments: argparse.Namespace) -> None:
-    campaign = _campaign(arguments, is_dry_run=True)
-    print(describe(campaign, list_cells=not arguments.summary), flush=True)
-
-
-def _gather(arguments: argparse.Namespace) -> int:
-    campaign = _campaign(arguments)
-    unfinished = list(progress.failures(campaign))
-    _protect_dataset(campaign)
-    if unfinished and all(map(progress.stale_stages, campaign.all_tasks)):
-        raise InputError(f"no cell in {campaign.results} is finished")
-    if unfinished and not arguments.partial:
-        count = len({failure["name"] for failure in unfinished})
-        raise InputError(f"{count} cells are unfinished; --partial gathers the others")
-    driver.claim(campaign)
-    # Without stamps, the next run replaces what is written here.
-    for stage in FINAL_STAGES:
-        for stamp in campaign.stamp(stage).parent.glob("*"):
-            stamp.unlink()
-    for stage in FINAL_STAGES:
-        command: list[str | Path] = [
-            sys.executable,
-            SCRIPTS / f"{stage}.py",
-            campaign.snapshot,
-            campaign.keys[stage],
-        ]
-        command += [] if unfinished else [campaign.stamp(stage)]
-        if subprocess.run(command, check=False).returncode:
-            return 1
-    for failure in unfinished:
-        print(f"Unfinished: {failure['name']}, {failure['stage']}, {failure['reason']}")
-    print(f"\n{(campaign.results / 'summary.txt').read_text()}\n{driver.locations(campaign)}")
-    return 0
-
-
-def _protect_dataset(campaign: Campaign) -> None:
-    """Refuse to replace the dataset by one that lacks cells only because the code changed."""
-    if not (dataset := campaign.results / "cells.nc").exists():
-        return
-    if count := len(progress.stale_by_code_alone(campaign)):
+def _for_campaigns(module: str) -> ModuleType:
+    """Loaded on demand, so that the commands of closures start quickly, and on any system."""
+    if find_spec("fcntl") is None:
         raise InputError(
-            f"{dataset} would lose {count} cells only because the code changed, so it was left as "
-            f"it is. To gather them too, {KEEP}. To gather without them, move that file away"
+            "campaigns need Linux, which on Windows means WSL; `meltcell closure`, `invert` and "
+            "`export` work here"
         )
-    stale = filter(progress.stale_stages, campaign.all_tasks)
-    if count := len({task.cell for task in stale if has_result_of_unknown_origin(task)}):
-        raise InputError(
-            f"{dataset} would lose {count} cells that earlier code finished, under settings that "
-            "it did not record, so it was left as it is. To gather without them, move it away"
-        )
-
-
-def _drop_fields(arguments: argparse.Namespace) -> None:
-    campaign = _campaign(arguments)
-    files = progress.averaged_fields(campaign)
-    if arguments.superseded and campaign.results.exists():
-        driver.claim(campaign)  # what is superseded here may be what a running campaign needs
-        files += progress.superseded_files(campaign)
-    size = sum(file.stat().st_size for file in files)
-    for file in files:
-        file.unlink()
-    print(f"Deleted {len(files)} files, {size / 1e6:,.1f} MB.")
+    return import_module(f"meltcell.running.{module}")

@@ -3,16 +3,21 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from meltcell.closures.curves import PowerLaw, Spline
+from meltcell.closures.formulas.tracing import Traced
 from meltcell.closures.selection import is_one_curve
+from meltcell.closures.smoothing import Curve, Smoothing
 from meltcell.dataset.columns import Column, columns_of
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.regressions import regressions_of
@@ -36,17 +41,34 @@ def warn(message: str) -> None:
     warnings.warn(message, ClosureWarning, stacklevel=2, skip_file_prefixes=ours)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For porosities that are not the user's, whose warnings would mislead."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ClosureWarning)
+        yield
+
+
+class FittedCurve(Protocol):
+    def __call__(self, porosity: Floats) -> Floats: ...
+
+    @property
+    def misfit(self) -> float: ...
+
+
 @dataclass(frozen=True)
 class Branch:
     """A run of cells that are connected alike. A property with no curve is exactly 0 in it."""
 
     low: float
     high: float
-    curves: Mapping[str, Spline | PowerLaw]
+    curves: Mapping[str, FittedCurve]
 
 
 class Branches:
     """The properties of one physics at any porosity, in the dataset's units."""
+
+    smoothing: Smoothing | None = None
 
     def __init__(self, series: Series, physics: Physics, form: Form, label: str) -> None:
         columns = [column for column in columns_of(physics) if column.quantity.limit]
@@ -56,21 +78,8 @@ class Branches:
         names = list(self.columns.values())
         self._series = replace(series, cells=series.cells.dropna(subset=names))
         self.cells, self._label = distinct_shapes(series.family, self._series.cells, names), label
-        if form == "smooth" and not is_one_curve(series):
-            advice = f"fix {' or '.join(series.radii)}, or " if series.radii else ""
-            raise ResultsError(
-                f"porosity alone does not decide the shape of these {series.family} cells, so they "
-                f"have no smooth closure; {advice}ask for the power law"
-            )
-        curve_of = self._spline if form == "smooth" else self._power_law
-        self.branches = [
-            Branch(
-                run.index[0],
-                run.index[-1],
-                {c.variable: curve_of(c, run) for c in columns if run[c.name].iloc[0] > 0},
-            )
-            for run in self._runs(names)
-        ]
+        self._whole_series = series
+        self.branches = self._made_branches(physics, form)
 
     def misfit(self) -> dict[str, float]:
         misses = {
@@ -78,29 +87,91 @@ class Branches:
         }
         return {name: float(np.fmax.reduce(each)) if each else 0.0 for name, each in misses.items()}
 
+    def smoothed(self, smoothing: Smoothing | None) -> Self:
+        """The same curves, joined as a solver wants them, or as they are."""
+        other = copy(self)
+        other.smoothing = smoothing
+        return other
+
+    @property
+    def borders(self) -> list[float]:
+        """The porosities at which one branch gives way to the next."""
+        return [math.sqrt(a.high * b.low) for a, b in pairwise(self.branches)]
+
     def nearest(self, porosity: Floats) -> np.ndarray:
         """The index of the branch that serves each porosity."""
-        borders = [math.sqrt(a.high * b.low) for a, b in pairwise(self.branches)]
-        return np.searchsorted(borders, porosity)
+        return np.searchsorted(self.borders, porosity)
+
+    def joined(self, curves: Sequence[Curve], porosity: Floats) -> Floats:
+        """Each branch's curve where that branch serves. Their values may have further axes."""
+        if not self.smoothing and not isinstance(porosity, Traced):
+            nearest = self.nearest(porosity)
+            parts = [curve(porosity[nearest == index]) for index, curve in enumerate(curves)]
+            values = np.empty((*porosity.shape, *parts[0].shape[1:]))
+            for index, part in enumerate(parts):
+                values[nearest == index] = part
+            return values
+        values = curves[0](porosity)
+        axes = (..., *[None] * (values.ndim - porosity.ndim))
+        for border, curve in zip(self.borders, curves[1:], strict=True):
+            above = curve(np.maximum(porosity, border))
+            if self.smoothing:
+                share = self.smoothing.share_above(border, porosity)[axes]
+                above = (1 - share) * values + share * above
+            values = np.where((porosity <= border)[axes], values, above)
+        return values
 
     def evaluate(self, name: str, porosity: Floats) -> Floats:
-        self._warn_of_doubts(porosity)
-        nearest = self.nearest(porosity)
-        values = np.zeros_like(porosity)
-        for index, branch in enumerate(self.branches):
-            if name in branch.curves:
-                with np.errstate(divide="ignore", over="ignore"):
-                    values[nearest == index] = branch.curves[name](porosity[nearest == index])
-        if (without_melt := self._limits[name].without_melt) is not None:
-            values[porosity == 0] = without_melt
-        values[np.isnan(porosity)] = np.nan
-        return values[()]
+        curves = [branch.curves.get(name, _zero) for branch in self.branches]
+        curve = partial(self.joined, curves)
+        if not isinstance(porosity, Traced):
+            self._warn_of_doubts(porosity)
+        with np.errstate(divide="ignore", over="ignore"):
+            if (without_melt := self._limits[name].without_melt) is None:
+                without_melt = float(curves[0](np.zeros(())))
+            if self.smoothing:
+                return self.smoothing.levelled(curve, without_melt, porosity)[()]
+            return np.where(porosity == 0, without_melt, curve(porosity))[()]
+
+    def error(self, name: str, porosity: Floats) -> Floats:
+        """The cells' own bars and the curve's misfit; NaN away from the cells."""
+        column, relative = self.columns[name], np.full(porosity.shape, np.nan)
+        bars = self.cells.filter([f"{column}_error", f"{column}_wall_error"]).sum(axis=1)
+        by_cell = (bars / self.cells[column]).fillna(0).groupby(self.cells["porosity"]).max()
+        for branch in self.branches:
+            inside = (porosity >= branch.low * (1 - _ROUNDING)) & (
+                porosity <= branch.high * (1 + _ROUNDING)
+            )
+            relative[inside] = 0
+            if curve := branch.curves.get(name):
+                own = by_cell.loc[branch.low : branch.high]
+                relative[inside] = np.interp(porosity[inside], own.index, own) + curve.misfit
+        return np.where(porosity == 0, 0.0, relative * self.evaluate(name, porosity))[()]
+
+    def _made_branches(self, physics: Physics, form: Form) -> list[Branch]:
+        if form == "smooth" and not is_one_curve(series := self._whole_series):
+            advice = f"fix {' or '.join(series.radii)}, or " if series.radii else ""
+            raise ResultsError(
+                f"porosity alone does not decide the shape of these {series.family} cells, so they "
+                f"have no smooth closure; {advice}ask for the power law"
+            )
+        columns = [column for column in columns_of(physics) if column.variable in self.columns]
+        curve_of = self._spline if form == "smooth" else self._power_law
+        return [
+            Branch(
+                run.index[0],
+                run.index[-1],
+                {c.variable: curve_of(c, run) for c in columns if run[c.name].iloc[0] > 0},
+            )
+            for run in self._runs(list(self.columns.values()))
+        ]
 
     def _warn_of_doubts(self, at: Floats) -> None:
         low, high = self.branches[0].low, self.branches[-1].high
+        # A solver takes the porosity to 0 as a matter of course.
         doubts = {
             f"is outside the computed range, {low:.4g} to {high:.4g}, so the closure is "
-            "extrapolated": _between(at, -1, low) | _between(at, high, 2)
+            "extrapolated": _between(at, -1, -1 if self.smoothing else low) | _between(at, high, 2)
         }
         for below, above in pairwise(self.branches):
             doubt = (
@@ -144,6 +215,10 @@ class Branches:
 def _limit(quantity: Quantity, series: Series) -> DiluteLimit:
     assert quantity.limit, "only such columns are properties"
     return quantity.limit_in(series.geometry) if quantity.limit_in else quantity.limit
+
+
+def _zero(porosity: Floats) -> Floats:
+    return 0 * porosity  # and NaN for NaN
 
 
 def _between(porosity: Floats, low: float, high: float) -> np.ndarray:

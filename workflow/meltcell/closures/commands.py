@@ -1,4 +1,4 @@
-"""`meltcell closure` and `meltcell export`. Heavy imports wait until a command runs."""
+"""`meltcell closure`, `invert` and `export`. Heavy imports wait until a command runs."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from meltcell.closures.constituents import OF_POWER_LAW, UNITS
+from meltcell.closures.printed import inference_table, property_table
 
 if TYPE_CHECKING:
     from meltcell.closures.closure import Closure
@@ -23,18 +24,68 @@ def add_commands(subparsers: Any) -> None:
     closure.add_argument(
         "--porosity", type=float, nargs="+", required=True, help="one or more fractions"
     )
-    closure.set_defaults(func=partial(_run, _table))
+    closure.add_argument(
+        "--errors", action="store_true", help="add each property's error bar, as --atlas does"
+    )
+    closure.add_argument(
+        "--derivatives", action="store_true", help="add each property's derivative in porosity"
+    )
+    _add_smoothing(closure)
+    closure.set_defaults(func=partial(_run, property_table))
 
-    about = "print a closure as JSON, or as parameters of ASPECT's `melt simple` model"
+    about = "print the melt fraction that explains an observation, and the properties there, as CSV"
+    invert = subparsers.add_parser("invert", help=about, description=about)
+    _add_choice_of_closure(invert)
+    observation = invert.add_mutually_exclusive_group(required=True)
+    for flag, meaning in {
+        "--vs-drop": "as a fraction of Vs without melt",
+        "--vp-drop": "as a fraction of Vp without melt",
+        "--conductivity": "of the rock, in S/m",
+    }.items():
+        observation.add_argument(flag, type=float, nargs="+", metavar="VALUE", help=meaning)
+    invert.add_argument(
+        "--uncertainty", type=float, default=0.0, help="of the observation, in its own unit"
+    )
+    invert.set_defaults(func=partial(_run, inference_table), solver=False)
+
+    about = "print a closure as JSON, a C header, a module of UFL, or parameters of ASPECT"
     export = subparsers.add_parser("export", help=about, description=about)
-    export.add_argument("format", choices=("json", "aspect"))
+    export.add_argument("format", choices=("json", "aspect", "c", "ufl"))
     _add_choice_of_closure(export)
     export.add_argument("--porosity", type=float, help="where ASPECT's laws are to match")
+    export.add_argument("--c-prefix", help="starts each name in the header; default: meltcell")
+    _add_smoothing(export)
     export.set_defaults(func=partial(_run, _export))
 
 
+def _add_smoothing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--solver",
+        action="store_true",
+        help="smooth any jump, stay finite without melt, and take slightly negative porosities",
+    )
+    parser.add_argument("--jump-width", type=float, help="for --solver; default: 0.1")
+    parser.add_argument("--floor", type=float, help="for --solver; default: 1e-4")
+
+
 def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", help="a cells.nc, or its folder")
+    results = parser.add_argument("results", help="a cells.nc, or its folder; not with --atlas")
+
+    class InPlaceOfResults(argparse.Action):
+        """Were `results` optional from the start, argparse would miss it after a flag."""
+
+        def __call__(
+            self, parser: Any, namespace: Any, values: Any, option_string: Any = None
+        ) -> None:
+            namespace.atlas, results.required = True, False
+
+    parser.add_argument(
+        "--atlas",
+        action=InPlaceOfResults,
+        nargs=0,
+        help="use the shipped cells of equilibrium melt, at any --dihedral-angle from 20 to 120",
+    )
+    parser.add_argument("--dihedral-angle", metavar="DEGREES", help="as --where dihedral_angle=")
     parser.add_argument("--family", help="needed if the results hold several")
     parser.add_argument(
         "--where",
@@ -84,21 +135,11 @@ def _condition(text: str) -> tuple[str, str]:
 
 def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse.Namespace) -> int:
     from meltcell.closures.branches import ClosureWarning
-    from meltcell.closures.closure import load_closure
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClosureWarning)
         try:
-            closure = load_closure(
-                options.results,
-                options.family,
-                **{name: getattr(options, name) for name in UNITS},
-                form=options.form,
-                creep=options.creep,
-                orientation=options.orientation,
-                stress_exponent=options.stress_exponent,
-                **dict(options.where),
-            )
+            closure = _closure(options)
             text, misfit = render(closure, options), closure.misfit
         except ValueError as error:
             print(f"meltcell: {error}", file=sys.stderr)
@@ -113,24 +154,41 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
     return 0
 
 
-def _table(closure: Closure, options: argparse.Namespace) -> str:
-    if closure.constituents.flow_law_prefactor and "bulk_viscosity" not in closure.units:
-        raise ValueError(
-            "power-law viscosities need --compaction-rate and --shear-rate; one may be 0"
-        )
-    if not (properties := closure.units):
-        raise ValueError("give the constituents of some property, such as --grain-size")
-    header = ["porosity", *(f"{name} ({units})" for name, units in properties.items())]
-    columns = [options.porosity, *(getattr(closure, name)(options.porosity) for name in properties)]
-    rows = [[f"{value:.6g}" for value in row] for row in zip(*columns, strict=True)]
-    return "".join(",".join(row) + "\n" for row in [header, *rows])
+def _closure(options: argparse.Namespace) -> Closure:
+    from meltcell.closures.atlas.shipped import atlas
+    from meltcell.closures.closure import load_closure
+
+    if options.atlas and options.results:
+        raise ValueError(f"give either --atlas or {options.results}, not both")
+    where = dict(options.where)
+    if (angle := options.dihedral_angle) and where.setdefault("dihedral_angle", angle) != angle:
+        raise ValueError("give the angle once, by --dihedral-angle or by --where")
+    closure = load_closure(
+        atlas() if options.atlas else options.results,
+        options.family,
+        **{name: getattr(options, name) for name in UNITS},
+        form=options.form,
+        creep=options.creep,
+        orientation=options.orientation,
+        stress_exponent=options.stress_exponent,
+        **where,
+    )
+    given = {"width": vars(options).get("jump_width"), "floor": vars(options).get("floor")}
+    smoothing = {name: value for name, value in given.items() if value is not None}
+    if smoothing and not options.solver:
+        raise ValueError("--jump-width and --floor need --solver")
+    return closure.for_solver(**smoothing) if options.solver else closure
 
 
 def _export(closure: Closure, options: argparse.Namespace) -> str:
-    if options.format == "json":
-        if options.porosity is not None:
-            raise ValueError("--porosity is for ASPECT only; the JSON covers the computed range")
-        return closure.to_json()
-    if options.porosity is None:
-        raise ValueError("ASPECT's laws match at one porosity only; choose it with --porosity")
-    return closure.to_aspect(options.porosity)
+    if options.c_prefix is not None and options.format != "c":
+        raise ValueError("--c-prefix is for the C header only")
+    if options.format == "aspect":
+        if options.porosity is None:
+            raise ValueError("ASPECT's laws match at one porosity only; choose it with --porosity")
+        return closure.to_aspect(options.porosity)
+    if options.porosity is not None:
+        raise ValueError("--porosity is for ASPECT only; the others cover the computed range")
+    if options.format == "c":
+        return closure.to_c("meltcell" if options.c_prefix is None else options.c_prefix)
+    return closure.to_json() if options.format == "json" else closure.to_ufl_module()

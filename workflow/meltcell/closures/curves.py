@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from meltcell.dataset.regressions import design_matrix
+from meltcell.closures.formulas.cubic import Cubic
 from meltcell.physics.core.quantity import DiluteLimit
 from meltcell.support.arrays import Floats
 
@@ -18,55 +18,63 @@ CLOSEST_KNOTS = 5e-3
 REACH = 16
 
 
-class Spline:
-    """A cubic spline through what is left of a property once its dilute limit is divided out.
+class Remainder:
+    """What is left of a property's logarithm once its dilute limit is divided out: its height."""
 
-    It is of the logarithm, so the property is positive, and goes on straight past the last
+    def __init__(self, limit: DiluteLimit) -> None:
+        self._limit = limit
+        self._base = 0.0 if limit.power is None else limit.value
+
+    def heights(self, porosity: Floats, values: Floats) -> Floats:
+        offset, scale = self._offset_and_scale(porosity)
+        # Rounding may leave a value that melt barely raises at or below the dry rock's.
+        excess = np.maximum(values - self._base, 1e-12 * self._base)
+        if self._limit.logarithm:
+            excess = np.expm1(values / self._limit.logarithm)
+        return (np.log(excess) - offset) / scale
+
+    def values(self, porosity: Floats, heights: Floats) -> Floats:
+        offset, scale = self._offset_and_scale(porosity)
+        if self._limit.logarithm:
+            return self._limit.logarithm * np.logaddexp(0, offset + heights)
+        return self._base + np.exp(offset + scale * heights)
+
+    def _offset_and_scale(self, porosity: Floats) -> tuple[Floats | float, Floats | float]:
+        """log(excess) = offset + scale * height, where the excess is the property less its base.
+
+        A property that grows as a logarithm is a multiple of log(1 + excess).
+        """
+        power, order = self._limit.power, self._limit.order
+        if self._limit.logarithm:
+            return -np.log(porosity), 1.0
+        if power is None:
+            scale = (-np.log1p(-porosity)) ** order if order else -1 / np.log(porosity)
+            return np.log(self._limit.value), scale
+        # A resistance that diverges without melt vanishes without solid, as a hollow sphere's does.
+        vanishing = np.log1p(-(porosity**order)) if power < 0 else 0.0
+        return power * np.log(porosity) + vanishing, 1.0
+
+
+class Spline:
+    """A cubic spline through a property's `Remainder`.
+
+    That is a logarithm, so the property is positive. The spline goes on straight past the last
     knots, so the limit's power holds at zero porosity.
     """
 
     def __init__(self, family: str, limit: DiluteLimit, porosity: Floats, values: Floats) -> None:
-        self._data = (family, limit, porosity, values)
-        self._power, self._dry = limit.power, limit.value
-        self._order, self._logarithm = limit.order, limit.logarithm
-        self._base = 0.0 if self._power is None else self._dry
-        offset, scale = self._limit(porosity)
-        # Rounding may leave a value that melt barely raises at or below the dry rock's.
-        excess = np.maximum(values - self._base, 1e-12 * self._base)
-        if self._logarithm:
-            excess = np.expm1(values / self._logarithm)
-        knots, heights = abscissa(porosity), (np.log(excess) - offset) / scale
+        self._data, self._remainder = (family, limit, porosity, values), Remainder(limit)
+        knots, heights = abscissa(porosity), self._remainder.heights(porosity, values)
         groups = group_neighbours(porosity)
         knots, heights = (np.bincount(groups, v) / np.bincount(groups) for v in (knots, heights))
         if prefactor := limit.prefactors.get(family):
             knots, heights = np.r_[0.0, knots], np.r_[np.log(prefactor), heights]
         if len(knots) == 1:
             knots, heights = np.r_[0.0, knots], np.r_[heights, heights]
-        self._spline = CubicSpline(knots, heights)
-
-    def _limit(self, porosity: Floats) -> tuple[Floats, Floats]:
-        """log(excess) = offset + scale * spline, where the excess is the property less its base.
-
-        A property that grows as a logarithm is a multiple of log(1 + excess).
-        """
-        if self._logarithm:
-            return -np.log(porosity), np.ones_like(porosity)
-        if self._power is None:
-            scale = (-np.log1p(-porosity)) ** self._order if self._order else -1 / np.log(porosity)
-            return np.full_like(porosity, np.log(self._dry)), scale
-        # A resistance that diverges without melt vanishes without solid, as a hollow sphere's does.
-        vanishing = np.log1p(-(porosity**self._order)) if self._power < 0 else 0.0
-        offset = self._power * np.log(porosity) + vanishing
-        return offset, np.ones_like(porosity)
+        self._spline = Cubic.continued(CubicSpline(knots, heights))
 
     def __call__(self, porosity: Floats) -> Floats:
-        at = abscissa(porosity)
-        inside = np.clip(at, *self._spline.x[[0, -1]])
-        offset, scale = self._limit(porosity)
-        height = self._spline(inside) + self._spline(inside, 1) * (at - inside)
-        if self._logarithm:
-            return self._logarithm * np.logaddexp(0, offset + height)
-        return self._base + np.exp(offset + scale * height)
+        return self._remainder.values(porosity, self._spline(abscissa(porosity)))
 
     @cached_property
     def misfit(self) -> float:
@@ -109,4 +117,6 @@ class PowerLaw:
         return cls(regressors, np.array([r["estimate"] for r in rows]), rows[0]["largest_misfit"])
 
     def __call__(self, porosity: Floats) -> Floats:
-        return np.exp(design_matrix(self.regressors, {"porosity": porosity}) @ self.coefficients)
+        logarithms = {"porosity": np.log(porosity), "solid_fraction": np.log1p(-porosity)}
+        terms = zip(self.regressors, self.coefficients[1:], strict=True)
+        return np.exp(self.coefficients[0] + sum(power * logarithms[name] for name, power in terms))

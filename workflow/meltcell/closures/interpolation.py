@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from meltcell.closures.atlas.section import AtlasSection
 from meltcell.closures.branches import Branches, Form, warn
 from meltcell.closures.constituents import Constituents
 from meltcell.closures.creep import Mechanism
+from meltcell.closures.formulas.tracing import Traced, as_floats
+from meltcell.closures.propagation import Nudge
 from meltcell.closures.selection import is_one_curve, select_physics
+from meltcell.closures.smoothing import Smoothing
 from meltcell.dataset.columns import columns_of, physics_in
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.series import Series, relative_error
@@ -25,6 +29,8 @@ from meltcell.support.arrays import Floats
 ROUGH = 0.05
 # Cells this near in Poisson's ratio stand in for the solid's own, with a warning.
 _NEAR_POISSON_RATIO = 0.02
+# A closure for solvers takes a negative porosity as 0, and warns if it is further below than this.
+_SLIGHTLY = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +46,10 @@ class Interpolation:
     _selected: dict[str, Physics] = field(default_factory=dict)
     _branches: dict[Physics, Branches] = field(default_factory=dict)
     mechanism: Mechanism = field(default_factory=Mechanism)
+    smoothing: Smoothing | None = None
+    # If the series is one angle of the atlas, this has its curves.
+    section: AtlasSection | None = None
+    nudge: Nudge | None = None
 
     def __repr__(self) -> str:
         low, high = self.porosity_range
@@ -48,6 +58,13 @@ class Interpolation:
     def dimensionless(self, name: str, porosity: ArrayLike) -> Floats:
         """Any property that a physics declares, in the dataset's units."""
         return self._evaluate(self._physics_of(name), name, porosity)
+
+    def dimensionless_error(self, name: str, porosity: ArrayLike) -> Floats:
+        """The error bar of `dimensionless`, without what any smoothing adds."""
+        physics = self._physics_of(name)
+        self._build([physics])
+        with np.errstate(invalid="ignore"):  # an infinite value without melt is exact
+            return self._branches[physics].smoothed(None).error(name, self._porosity(porosity))
 
     @property
     def porosity_range(self) -> tuple[float, float]:
@@ -124,18 +141,39 @@ class Interpolation:
         return nearest
 
     def _evaluate(self, physics: Physics, name: str, porosity: ArrayLike) -> Floats:
-        at = as_porosity(porosity)
+        at = self._porosity(porosity)
         self._build([physics])
-        return self._branches[physics].evaluate(name, at)
+        curves = self._branches[physics]
+        if not self.nudge:
+            return curves.evaluate(name, at)
+        if (column := curves.columns[name]) not in self.nudge.readings:
+            with np.errstate(invalid="ignore"):  # an infinite value without melt is exact
+                self.nudge.readings[column] = curves.evaluate(name, at), curves.error(name, at)
+        return self.nudge.read(column)
+
+    def _porosity(self, porosity: ArrayLike) -> Floats:
+        """The porosity once it is checked. A formula has no value to check."""
+        at = as_floats(porosity)
+        is_formula = isinstance(at, Traced)
+        if self.smoothing:
+            if not is_formula and (at < -_SLIGHTLY).any():
+                warn(f"a porosity is below {-_SLIGHTLY:g}, which is more than a solver's overshoot")
+            at = np.maximum(at, 0.0)
+        return at if is_formula else as_porosity(at)
 
     def _build(self, wanted: Iterable[Physics]) -> None:
         """Make the curves that are still lacking, and warn of what makes them doubtful."""
         lacking = [physics for physics in wanted if physics not in self._branches]
-        built = {each: Branches(self.series, each, self.form, self.label) for each in lacking}
+        built = {each: self._curves_of(each).smoothed(self.smoothing) for each in lacking}
         self._branches.update(built)
         if built:
             for doubt in self._doubts(list(built.values())):
                 warn(doubt)
+
+    def _curves_of(self, physics: Physics) -> Branches:
+        if self.section:
+            return self.section.curves_of(physics, self.form, self.label)
+        return Branches(self.series, physics, self.form, self.label)
 
     def _doubts(self, built: list[Branches]) -> Iterator[str]:
         cells, family = pd.concat([each.cells for each in built]), self.series.family
@@ -156,7 +194,7 @@ class Interpolation:
                 "through them means anything; if they form a series, give them one `series` name"
             )
         name, misfit = max(self._misfits(built).items(), key=lambda item: np.nan_to_num(item[1]))
-        if not is_one_curve(self.series):
+        if not (self.section or is_one_curve(self.series)):
             yield (
                 f"porosity alone does not decide the shape of these {family} cells, and the "
                 f"power law misses their {name} by up to {misfit:.0%}"

@@ -38,7 +38,7 @@ def closure_json(closure: Rock) -> str:
         variables |= {*pure}
     regressions = [
         each
-        for each in regressions_of(series)
+        for each in regressions_of(closure.section.sampled(in_use) if closure.section else series)
         if each.column.physics in fitted and each.column.variable in variables
     ]
     lengths = {"cell_edge": closure.cell_edge} if closure.grain_size or series.are_crops else {}
@@ -50,6 +50,7 @@ def closure_json(closure: Rock) -> str:
         "material": {k: v for physics in in_use for k, v in physics.material.items()},
         "creep": closure.creep,
         "step_at_first_melt": closure.step_at_first_melt,
+        **({"smoothing": vars(closure.smoothing)} if closure.smoothing else {}),
         **given,
         **lengths,
         "units": units | {name: UNITS[name] for name in given} | dict.fromkeys(lengths, "m"),

@@ -66,7 +66,7 @@ class Rock(Interpolation):
         with np.errstate(invalid="ignore"):
             length = compaction.compaction_length(*factors) * self.unit_of(compaction.NAME)
         # Permeability vanishes faster than bulk viscosity grows, even where that overflows.
-        return np.where(np.asarray(porosity) < 1e-100, 0.0, length)[()]
+        return np.where(self._porosity(porosity) < 1e-100, 0.0, length)[()]
 
     def conductivity(self, porosity: ArrayLike) -> Floats:
         """The electrical conductivity in S/m."""
@@ -84,10 +84,10 @@ class Rock(Interpolation):
 
     def undrained_bulk_modulus(self, porosity: ArrayLike) -> Floats:
         """Gassmann's bulk modulus in Pa: no melt leaves, and it has one pressure throughout."""
-        drained, at = self.dimensionless("bulk_modulus", porosity), np.asarray(porosity, float)
+        drained, at = self.dimensionless("bulk_modulus", porosity), self._porosity(porosity)
         solid = self.unit_of("bulk_modulus")
         storage = 1 - at - drained + at * solid / self.constituents.needed("melt_bulk_modulus")
-        return solid * (drained + (1 - drained) ** 2 / np.where(at == 0, 1.0, storage))
+        return solid * (drained + (1 - drained) ** 2 / np.where(at <= 0, 1.0, storage))
 
     def shear_modulus(self, porosity: ArrayLike) -> Floats:
         """The modulus in shear along the cell's axes, in Pa."""
@@ -155,7 +155,7 @@ class Rock(Interpolation):
     @property
     def units(self) -> dict[str, str]:
         """The properties whose constituents were all given, with their units."""
-        given = self._given()
+        given = self.given_constituents()
         return {name: units for name, (units, needs) in SI_PROPERTIES.items() if given >= {*needs}}
 
     def viscosity_without_melt(self) -> float:
@@ -181,7 +181,7 @@ class Rock(Interpolation):
             return self._solid_modulus(is_bulk=name == "bulk_modulus")
         return needed("melt_conductivity" if name == "conductivity" else "solid_viscosity")
 
-    def _given(self) -> set[str]:
+    def given_constituents(self) -> set[str]:
         given = set(self.constituents.given())
         given |= {"solid_modulus"} if self.constituents.has_solid_modulus() else set()
         given |= {"grain_size"} if self.series.are_crops else set()
@@ -203,4 +203,4 @@ class Rock(Interpolation):
 
     def _density(self, porosity: ArrayLike) -> Floats:
         solid, melt = map(self.constituents.needed, ("solid_density", "melt_density"))
-        return solid + (melt - solid) * np.asarray(porosity, float)
+        return solid + (melt - solid) * self._porosity(porosity)

@@ -1,10 +1,15 @@
 """The viscosities of one orientation at any porosity and rates, in the dataset's units."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from meltcell.closures.branches import Branches, Form
+from meltcell.closures.formulas.tracing import Traced
 from meltcell.closures.power_law.terms import DEPTHS, Terms
 from meltcell.closures.power_law.weights import Corrections, Mixtures
+from meltcell.closures.smoothing import Smoothing
 from meltcell.physics.core.declaration import Physics
 from meltcell.support.arrays import Floats
 
@@ -28,6 +33,11 @@ class Potential:
                 cells = means[(means.index >= branch.low) & (means.index <= branch.high)].iterrows()
                 mixtures = [Mixtures.of_cell(at, cell, physics, orientation) for at, cell in cells]
                 self._corrections[index] = Corrections(mixtures, form)
+
+    def smoothed(self, smoothing: Smoothing | None) -> Self:
+        other = copy(self)
+        other._curves = self._curves.smoothed(smoothing)
+        return other
 
     @property
     def misfit(self) -> float:
@@ -58,7 +68,16 @@ class Potential:
                     (signs * x * y * coupling[0], of_compaction * of_shear),
                 ]
             thinning = size ** (self._power - 2)
-            return np.array([product(product(value, unit), thinning) for value, unit in found])
+            return np.stack([product(product(value, unit), thinning) for value, unit in found])
+
+    def relative_error(self, porosity: Floats) -> Floats:
+        """Of any viscosity: the wider bar of the two pure loadings, and the mixtures' misfit."""
+        with np.errstate(invalid="ignore"):
+            bars = [
+                self._curves.error(name, porosity) / self._curves.evaluate(name, porosity)
+                for name in self._pure
+            ]
+        return np.where(porosity == 0, 0.0, np.maximum(*bars) + self.misfit)
 
     def spelled_out(self, porosity: Floats) -> tuple[Floats, Floats, Floats]:
         """Each term as (f^2 C^2 + 2 c f g C S + g^2 S^2)^(p/2): f and g by porosity, and c."""
@@ -72,15 +91,14 @@ class Potential:
         return bulk ** (1 / self._power), (4 * shear) ** (1 / self._power)
 
     def _terms(self, porosity: Floats) -> Terms:
-        corrections, nearest = (
-            np.zeros((len(porosity), 2, len(DEPTHS))),
-            self._curves.nearest(porosity),
-        )
-        for index, curve in self._corrections.items():
-            corrections[nearest == index] = curve(porosity[nearest == index])
-        return Terms.at(self._power, porosity, corrections)
+        if smoothing := self._curves.smoothing:
+            porosity = smoothing.lifted(porosity)
+        curves = [self._corrections.get(i, _uncorrected) for i in range(len(self._curves.branches))]
+        return Terms.at(self._power, porosity, self._curves.joined(curves, porosity))
 
     def _in_batches(self, porosity: Floats, x: Floats, y: Floats, with_coupling: bool) -> Floats:
+        if isinstance(porosity, Traced):
+            return self._terms(porosity).response(x, y, with_coupling)
         shared = self._terms(porosity.ravel()) if porosity.size == 1 else None
         at, flat_x, flat_y = (each.ravel() for each in np.broadcast_arrays(porosity, x, y))
         found = np.empty((2 + with_coupling, x.size))
@@ -89,6 +107,10 @@ class Potential:
             terms = shared or self._terms(at[batch])
             found[:, batch] = terms.response(flat_x[batch], flat_y[batch], with_coupling)
         return found.reshape(len(found), *x.shape)
+
+
+def _uncorrected(porosity: Floats) -> Floats:
+    return porosity[..., None, None] * np.zeros((2, len(DEPTHS)))
 
 
 def product(first: Floats, second: Floats) -> Floats:

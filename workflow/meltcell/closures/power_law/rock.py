@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meltcell.closures.branches import Branches
-from meltcell.closures.interpolation import ROUGH, as_porosity
+from meltcell.closures.formulas.tracing import Traced, as_floats
+from meltcell.closures.interpolation import ROUGH
 from meltcell.closures.power_law.flow_law import consistency
 from meltcell.closures.power_law.potential import Potential, product
 from meltcell.closures.rock import Rock
@@ -64,9 +65,9 @@ class PowerLawRock(Rock):
         self, porosity: ArrayLike, compaction_rate: Rate = None, shear_rate: Rate = None
     ) -> Floats:
         """Bulk viscosity C^2 + 4 shear viscosity S^2, in W/m^3."""
-        rates = self._rates(compaction_rate, shear_rate)
-        gradient = np.moveaxis(self.potential_gradient(porosity, *rates), -1, 0)
-        return gradient[0] * rates[0] + gradient[1] * rates[1]
+        rates = self.rates(compaction_rate, shear_rate)
+        gradient = self.potential_gradient(porosity, *rates)
+        return gradient[..., 0] * rates[0] + gradient[..., 1] * rates[1]
 
     def potential(
         self, porosity: ArrayLike, compaction_rate: Rate = None, shear_rate: Rate = None
@@ -78,7 +79,7 @@ class PowerLawRock(Rock):
         self, porosity: ArrayLike, compaction_rate: Rate = None, shear_rate: Rate = None
     ) -> Floats:
         """By (C, S) on a last axis: the compaction pressure and twice the shear stress, in Pa."""
-        rates = self._rates(compaction_rate, shear_rate)
+        rates = self.rates(compaction_rate, shear_rate)
         response = self._response(self.orientation, porosity, *rates)
         return np.stack(list(map(product, response, rates)), axis=-1)
 
@@ -130,7 +131,7 @@ class PowerLawRock(Rock):
         return super().misfit | {"power_law_mixtures": float(np.fmax.reduce(misses))}
 
     def viscosity_without_melt(self) -> float:
-        shear_rate = self._rates(None, None)[1]
+        shear_rate = self.rates()[1]
         if shear_rate == 0 and self.stress_exponent > 1:
             raise ValueError("the solid's viscosity is infinite at a shear_rate of 0")
         return float(self.consistency * shear_rate ** (self.degree - 2))
@@ -140,16 +141,17 @@ class PowerLawRock(Rock):
 
     def potential_of(self, orientation: str) -> Potential:
         """The potential in "shear" or in "axial" shear, in the dataset's units."""
+        physics = self._select("power_law")
         if orientation not in self._potentials:
-            physics = self._select("power_law")
             curves = self.in_use()[physics]
             self._potentials[orientation] = Potential(
                 curves, physics, orientation, self.degree, self.form
             )
-        return self._potentials[orientation]
+        # The closures for solvers share the fitted potentials, and join their branches otherwise.
+        return self._potentials[orientation].smoothed(self.smoothing)
 
-    def _given(self) -> set[str]:
-        given = super()._given()
+    def given_constituents(self) -> set[str]:
+        given = super().given_constituents()
         has_rates = given >= {"compaction_rate", "shear_rate"} or self.stress_exponent == 1
         return given | {"solid_viscosity"} if has_rates and "flow_law_prefactor" in given else given
 
@@ -162,7 +164,8 @@ class PowerLawRock(Rock):
                 f"{misfit:.0%}, so the cells are too few, too scattered or too inaccurate"
             )
 
-    def _rates(self, compaction_rate: Rate, shear_rate: Rate) -> tuple[Floats, Floats]:
+    def rates(self, compaction_rate: Rate = None, shear_rate: Rate = None) -> tuple[Floats, Floats]:
+        """These two, once checked, with the closure's own for one that is left out."""
         rates = []
         for name, rate in (("compaction_rate", compaction_rate), ("shear_rate", shear_rate)):
             rate = getattr(self.constituents, name) if rate is None else rate
@@ -170,8 +173,8 @@ class PowerLawRock(Rock):
                 raise ValueError(
                     f"power-law creep depends on {name}, in 1/s, which was not given; it may be 0"
                 )
-            rates.append(np.asarray(0 if rate is None else rate, float))
-            if np.isinf(rates[-1]).any():
+            rates.append(as_floats(0 if rate is None else rate))
+            if not isinstance(rate, Traced) and np.isinf(rates[-1]).any():
                 raise ValueError(f"{name} must be finite")
         return rates[0], rates[1]
 
@@ -183,9 +186,13 @@ class PowerLawRock(Rock):
         shear_rate: Rate,
         with_hessian: bool = False,
     ) -> Floats:
-        at, (c, s) = as_porosity(porosity), self._rates(compaction_rate, shear_rate)
-        parts = [
-            self.consistency * share * self.potential_of(name).response(at, c, s, with_hessian)
-            for name, share in SHARES[orientation].items()
-        ]
-        return np.sum(parts, axis=0)
+        at, (c, s) = self._porosity(porosity), self.rates(compaction_rate, shear_rate)
+        total: Any = 0.0
+        for name, share in SHARES[orientation].items():
+            potential = self.potential_of(name)
+            part = self.consistency * share * potential.response(at, c, s, with_hessian)
+            if self.nudge:
+                self.nudge.readings[name] = np.ones(()), potential.relative_error(at)
+                part = part * self.nudge.read(name)
+            total = total + part
+        return total

@@ -78,7 +78,7 @@ class Terms(NamedTuple):
             of_pair = (1 + COSINE**2) * (above + below) / 2 + COSINE**2 * (above - below) / skew
             bending = 2 * exponent * stiffness / ellipse * (self.plain + self.paired * of_pair)
             found.append(squares * (odd + bending))
-        return np.array([each.sum(axis=-1) for each in found])
+        return np.stack([each.sum(axis=-1) for each in found])
 
     def spelled_out(self) -> tuple[Floats, Floats, Floats]:
         """Each term as (f^2 x^2 + 2 c f g x y + g^2 y^2)^(p/2): its f, g and c."""

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 from meltcell.closures.branches import Form
 from meltcell.closures.curves import REACH, abscissa, group_neighbours
+from meltcell.closures.formulas.cubic import Cubic
 from meltcell.closures.power_law.terms import DEPTHS, OFFSETS, Terms
 from meltcell.dataset.columns import column_name
 from meltcell.physics.core.declaration import Physics
@@ -114,17 +115,13 @@ class Corrections:
         self._porosity = np.array([cell.porosity for cell in cells])
         self._fitted = np.array([cell.fit() for cell in cells])
         self._spline = self._through(np.arange(len(cells)))
+        self._continued = Cubic.continued(self._spline)
 
     def __call__(self, porosity: Floats) -> Floats:
         at, (first, last) = abscissa(porosity), self._spline.x[[0, -1]]
-        inside = np.clip(at, first, last)
-        corrections = self._spline(inside)
-        if (outside := at != inside).any():
-            # They level off without a kink, since no cell vouches for a trend.
-            reach = (last - first) / 4
-            beyond = reach * np.tanh((at - inside)[outside] / reach)
-            corrections[outside] += self._spline(inside[outside], 1) * beyond[:, None, None]
-        return corrections
+        # They level off without a kink, since no cell vouches for a trend.
+        inside, reach = np.clip(at, first, last), (last - first) / 4
+        return self._continued(inside + reach * np.tanh((at - inside) / reach))
 
     @cached_property
     def misfit(self) -> float:

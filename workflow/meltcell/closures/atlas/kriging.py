@@ -1,0 +1,67 @@
+"""A smooth surface through scattered values with error bars, and its own error bar."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial.distance import cdist
+
+from meltcell.support.arrays import Floats
+
+# A cell's bar is about three times its error, and the surface's is so many standard deviations.
+BAR_OVER_DEVIATION = 3.0
+# The likeliest of these is taken: the surface's variation over the spread of its values, and the
+# factor on the lengths over which it varies.
+_AMPLITUDES, _STRETCHES = 2.0 ** np.arange(-3, 6), (0.5, 0.7, 1.0, 1.4)
+# The trend's coefficients are free. In the surface's spreads, this is as good as infinite.
+_FREE = 30.0
+
+
+class Places(NamedTuple):
+    coordinates: Floats  # (place, axis), in lengths over which the surface is likely to vary
+    trends: Floats  # (place, trend): functions of which any multiple may be in the surface
+
+
+class Kriging:
+    """Gaussian-process regression, with a Matern covariance of three derivatives."""
+
+    def __init__(self, places: Places, values: Floats, bars: Floats) -> None:
+        self._places, self._bars = places, bars
+        self._mean, self._spread = values.mean(), values.std() + bars.min()
+        self._values = (values - self._mean) / self._spread
+        # The least noise keeps the factorisation clear of rounding.
+        noise = np.diag((bars / BAR_OVER_DEVIATION / self._spread) ** 2 + 1e-9)
+        known, best = noise + self._of_trends(places), np.inf
+        for stretch in _STRETCHES:
+            correlation = self._correlation(places, stretch)
+            for amplitude in _AMPLITUDES:
+                factor = cho_factor(amplitude**2 * correlation + known, check_finite=False)
+                misfit = self._values @ cho_solve(factor, self._values, check_finite=False)
+                if (unlikeliness := misfit / 2 + np.log(factor[0].diagonal()).sum()) < best:
+                    best, self._factor = unlikeliness, factor
+                    self._amplitude, self._stretch = amplitude, stretch
+
+    def __call__(self, places: Places) -> tuple[Floats, Floats]:
+        """The surface and its bar. That holds the cells' errors too, which tend to share a sign."""
+        covariance = self._amplitude**2 * self._correlation(places, self._stretch)
+        covariance += self._of_trends(places)
+        weights = cho_solve(self._factor, covariance.T).T
+        unexplained = self._amplitude**2 + _FREE**2 * (places.trends**2).sum(axis=1)
+        unexplained -= (weights * covariance).sum(axis=1)
+        deviation = self._spread * np.sqrt(np.maximum(unexplained, 0))
+        bar = np.hypot(BAR_OVER_DEVIATION * deviation, weights @ self._bars)
+        return self._mean + self._spread * (weights @ self._values), bar
+
+    @cached_property
+    def left_out_misses(self) -> Floats:
+        """Each value, less the surface through the others."""
+        inverse = cho_solve(self._factor, np.eye(len(self._values)))
+        return self._spread * (inverse @ self._values) / inverse.diagonal()
+
+    def _correlation(self, places: Places, stretch: float) -> Floats:
+        apart = 7**0.5 * cdist(places.coordinates, self._places.coordinates) / stretch
+        return (1 + apart * (1 + apart * (2 / 5 + apart / 15))) * np.exp(-apart)
+
+    def _of_trends(self, places: Places) -> Floats:
+        return _FREE**2 * places.trends @ self._places.trends.T
