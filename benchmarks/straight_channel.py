@@ -12,6 +12,7 @@ from mpi4py import MPI  # isort: skip
 
 import numpy as np
 
+from meltcell.closures.atlas.curve import CONDUCTANCE
 from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.equilibrium import CHANNEL_LENGTH, Equilibrium
 from meltcell.meshing.mesher import mesh_phase
@@ -20,8 +21,6 @@ from meltcell.physics import make_physics
 from meltcell.physics.core.averaging import average
 from meltcell.physics.core.solving import solve_physics
 
-# Flux over area squared in a straight channel, from a plane Poisson problem solved with NGSolve.
-CONDUCTANCE = {20: 0.022083, 40: 0.025435}
 # Corners hold so much of the melt that the limit shows only below the range that campaigns accept.
 POROSITIES = (0.000125, 0.00025, 0.0005, 0.001, 0.002)
 TOLERANCE = 1e-3
@@ -39,7 +38,7 @@ def share_of_limit(porosity: float, angle: int) -> float:
 
 
 def main() -> int:
-    rows = {angle: [share_of_limit(p, angle) for p in POROSITIES] for angle in CONDUCTANCE}
+    rows = {angle: [share_of_limit(p, angle) for p in POROSITIES] for angle in (20, 40)}
     limits = [np.polyfit(np.sqrt(POROSITIES), shares, 2)[-1] for shares in rows.values()]
     print("angle", *(f"{porosity:8g}" for porosity in (0, *POROSITIES)))
     for (angle, shares), limit in zip(rows.items(), limits, strict=True):

@@ -1,124 +1,26 @@
 """Load a closure from a campaign's results."""
 
 import math
-from dataclasses import replace
 from os import PathLike
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, overload
 
-import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from meltcell.closures.aspect import aspect_snippet
 from meltcell.closures.atlas.section import AtlasSection, is_atlas
 from meltcell.closures.branches import Form, warn
-from meltcell.closures.c_export import c_header
 from meltcell.closures.constituents import OF_POWER_LAW, Constituents
 from meltcell.closures.creep import CREEPS, Creep, Mechanism
-from meltcell.closures.formulas.graph import evaluate
-from meltcell.closures.inversion import Inference, invert
-from meltcell.closures.json_export import closure_json
 from meltcell.closures.power_law.flow_law import check_flow_law, doubts_of_flow_law
-from meltcell.closures.power_law.rock import SHARES, Orientation, PowerLawRock
-from meltcell.closures.propagation import propagated_error
-from meltcell.closures.property_formulas import check_property, formula_of, slope_of
-from meltcell.closures.rock import Rock
+from meltcell.closures.power_law.rock import SHARES, Orientation
 from meltcell.closures.selection import is_one_curve, select_physics, select_series
-from meltcell.closures.smoothing import Smoothing
-from meltcell.closures.ufl_export import ufl_function, ufl_module
+from meltcell.closures.uses import Closure, PowerLawClosure
 from meltcell.dataset.columns import material_names, scalars
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.files import open_results
 from meltcell.dataset.series import Series, describe
 from meltcell.geometry import FAMILIES, without_grains
-from meltcell.support.arrays import Floats
 
 Results = str | PathLike[str] | xr.Dataset
-
-
-class Closure(Rock):
-    """A rock from `load_closure`, with its exports. Properties take a porosity or an array.
-
-    Where a method takes `rates`, they are the compaction and shear rates of power-law creep.
-    """
-
-    def error(self, name: str, porosity: ArrayLike, *rates: ArrayLike) -> Floats:
-        """The error bar of the property of that name, in its SI unit. NaN if it is not known."""
-        check_property(self, name)
-        if self.smoothing:  # what the smoothing changes is an error too
-            plain, values = self._with(None), getattr(self, name)(porosity, *rates)
-            at = self._porosity(porosity)
-            return plain.error(name, at, *rates) + abs(getattr(plain, name)(at, *rates) - values)
-        return propagated_error(lambda p: getattr(replace(self, nudge=p), name)(porosity, *rates))
-
-    def derivative(self, name: str, porosity: ArrayLike, *rates: ArrayLike) -> Floats:
-        """The exact derivative in porosity of the property of that name, in its SI unit."""
-        formula = formula_of(self, name)
-        values = getattr(self, name)(porosity, *rates)  # for its checks and warnings
-        given = [porosity]
-        if isinstance(self, PowerLawRock) and len(formula.arguments) > 1:
-            given += self.rates(*rates)
-        variables = {k: np.asarray(v, float) for k, v in zip(formula.arguments, given, strict=True)}
-        return np.where(np.isnan(values), np.nan, evaluate(slope_of(self, formula), variables))[()]
-
-    def for_solver(self, width: float = Smoothing.width, floor: float = Smoothing.floor) -> Self:
-        """This closure with a continuous slope and finite values, also at porosities below 0.
-
-        A jump at some porosity is spread from there to 1 + `width` times that. Under the porosity
-        `floor` each property levels off, and from 0 down it is constant.
-        """
-        return self._with(Smoothing(width, floor))
-
-    def invert(
-        self,
-        *,
-        vs_drop: ArrayLike | None = None,
-        vp_drop: ArrayLike | None = None,
-        conductivity: ArrayLike | None = None,
-        uncertainty: ArrayLike = 0.0,
-    ) -> Inference:
-        """The melt fraction that gives one observation, whose `uncertainty` is in its own unit.
-
-        A drop is a fraction of the speed without melt, and a conductivity is in S/m.
-        """
-        choices = {"vs_drop": vs_drop, "vp_drop": vp_drop, "conductivity": conductivity}
-        given = [(kind, value) for kind, value in choices.items() if value is not None]
-        if len(given) != 1:
-            raise ValueError(f"give exactly one of {', '.join(choices)}")
-        return invert(self._with(None), *given[0], uncertainty)
-
-    def to_ufl(self, name: str, porosity: Any, *rates: Any) -> Any:
-        """The property of that name as a UFL expression of the porosity, which is one too."""
-        formula = formula_of(self, name)
-        if len(formula.arguments) != 1 + len(rates):
-            raise ValueError(f"{name} is a function of {', '.join(formula.arguments)}")
-        return ufl_function(formula)(porosity, *rates)
-
-    def to_ufl_module(self) -> str:
-        """A Python module with such a function for each property. It needs only `ufl`."""
-        return ufl_module(self)
-
-    def to_c(self, prefix: str = "meltcell") -> str:
-        """A header for C and C++, with a function for each property and for its derivative."""
-        return c_header(self, prefix)
-
-    def to_json(self) -> str:
-        """The power laws with their intervals, a table of this closure, and their provenance."""
-        return closure_json(self)
-
-    def to_aspect(self, porosity: float) -> str:
-        """Parameters of ASPECT's `melt simple` model that match this closure at one porosity."""
-        return aspect_snippet(self, porosity)
-
-    def _with(self, smoothing: Smoothing | None) -> Self:
-        if smoothing == self.smoothing:
-            return self
-        branches = {physics: each.smoothed(smoothing) for physics, each in self._branches.items()}
-        return replace(self, smoothing=smoothing, _branches=branches)
-
-
-class PowerLawClosure(PowerLawRock, Closure):
-    """A closure of power-law creep, whose viscosities take two rates after the porosity."""
 
 
 @overload

@@ -14,7 +14,7 @@ from meltcell.closures.constituents import OF_POWER_LAW, UNITS
 from meltcell.closures.printed import inference_table, property_table
 
 if TYPE_CHECKING:
-    from meltcell.closures.closure import Closure
+    from meltcell.closures.uses import Closure
 
 
 def add_commands(subparsers: Any) -> None:

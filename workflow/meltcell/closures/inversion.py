@@ -13,7 +13,7 @@ from meltcell.closures.branches import quietly, warn
 from meltcell.support.arrays import Floats
 
 if TYPE_CHECKING:
-    from meltcell.closures.closure import Closure
+    from meltcell.closures.uses import Closure
 
 # Each observation's property. A drop is a fraction of the value without melt.
 OBSERVED = {"vs_drop": "vs", "vp_drop": "vp", "conductivity": "conductivity"}

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from meltcell.closures.closure import Closure
+    from meltcell.closures.uses import Closure
 
 
 def property_table(closure: Closure, options: Namespace) -> str:
