@@ -12,18 +12,21 @@ physics:
 geometries:
   # Networks with little melt, whose channels thin to threads as the angle nears 60 degrees.
   - family: equilibrium
-    dihedral_angle: [20, 30, 40, 48, 54, 57, 59]
+    dihedral_angle: [20, 30, 48, 54, 57, 59]
     porosity: [0.001, 0.0025, 0.005, 0.01, 0.02]
 
   # With much melt the bulk viscosity is a small difference, so the tolerance is tighter.
   - family: equilibrium
-    dihedral_angle: [20, 30, 40, 50, 60, 70]
+    dihedral_angle: [20, 30, 50, 60, 70]
     porosity: [0.035, 0.05, 0.07, 0.085, 0.1]
     tolerance: 5e-3
   - family: equilibrium
     dihedral_angle: [80, 90, 105, 120]
     porosity: [0.085, 0.1]
     tolerance: 5e-3
+  # In these corners of the range, the axial viscosities of diffusion creep change fast.
+  - {family: equilibrium, dihedral_angle: 20, porosity: [0.06, 0.078, 0.093], tolerance: 5e-3}
+  - {family: equilibrium, dihedral_angle: [24, 112], porosity: 0.096, tolerance: 5e-3}
 
   # Above pinch-off, properties change as the root of the distance from it.
   - {family: equilibrium, dihedral_angle: 60, porosity: [0.0085, 0.011, 0.015]}
@@ -47,13 +50,13 @@ geometries:
   - {family: equilibrium, dihedral_angle: 105, porosity: [0.001, 0.004, 0.014, 0.032, 0.057]}
   - {family: equilibrium, dihedral_angle: 120, porosity: [0.001, 0.003, 0.008, 0.02, 0.04, 0.0676]}
 
-  # Power-law creep costs ten times the rest, so it is at one angle.
+  # Power-law creep costs ten times the rest, so only this angle has it too.
   - family: equilibrium
     dihedral_angle: 40
-    porosity: [0.001, 0.0025, 0.005, 0.01, 0.02]
+    porosity: [0.001, 0.0025, 0.005, 0.01]
     physics: {power_law: {stress_exponent: 3.5}}
   - family: equilibrium
     dihedral_angle: 40
-    porosity: [0.035, 0.05, 0.07, 0.085, 0.1]
+    porosity: [0.02, 0.035, 0.05, 0.07, 0.085, 0.1]
     tolerance: 5e-3
     physics: {power_law: {stress_exponent: 3.5}}

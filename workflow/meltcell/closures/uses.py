@@ -32,7 +32,10 @@ class Closure(Rock):
         if self.smoothing:  # what the smoothing changes is an error too
             plain, values = self._with(None), getattr(self, name)(porosity, *rates)
             at = self._porosity(porosity)
-            return plain.error(name, at, *rates) + abs(getattr(plain, name)(at, *rates) - values)
+            with np.errstate(invalid="ignore"):  # what stays infinite is unchanged
+                exact = getattr(plain, name)(at, *rates)
+                change = np.where(exact == values, 0.0, abs(exact - values))
+            return plain.error(name, at, *rates) + change
         return propagated_error(lambda p: getattr(replace(self, nudge=p), name)(porosity, *rates))
 
     def derivative(self, name: str, porosity: ArrayLike, *rates: ArrayLike) -> Floats:

@@ -13,7 +13,7 @@ from meltcell.support.arrays import Floats
 BAR_OVER_DEVIATION = 3.0
 # The likeliest of these is taken: the surface's variation over the spread of its values, and the
 # factor on the lengths over which it varies.
-_AMPLITUDES, _STRETCHES = 2.0 ** np.arange(-3, 6), (0.5, 0.7, 1.0, 1.4)
+_AMPLITUDES, _STRETCHES = 2.0 ** np.arange(-1, 7), (0.5, 0.7, 1.0, 1.4)
 # The trend's coefficients are free. In the surface's spreads, this is as good as infinite.
 _FREE = 30.0
 

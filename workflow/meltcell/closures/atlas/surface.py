@@ -11,9 +11,6 @@ from meltcell.geometry.equilibrium import Equilibrium
 from meltcell.physics.core.quantity import DiluteLimit
 from meltcell.support.arrays import Floats
 
-# The lengths over which the heights vary along each coordinate, near the likeliest for these cells.
-_SIZE, _NECK, _BEARING, _BLUNTNESS = 0.45, 0.65, 4.0, 2.5
-
 
 class AtlasSurface:
     """Its heights are those of the property's `Remainder`."""
@@ -45,15 +42,18 @@ class AtlasSurface:
         return float(max(np.abs(others / self._values - 1)[is_inside], default=np.nan))
 
     def _places(self, angle: Floats, porosity: Floats) -> Places:
-        coordinates, trends = [np.cbrt(porosity) / _SIZE], [np.ones_like(porosity)]
-        if self._is_network:
-            neck = neck_of(angle, porosity)
-            coordinates.append(np.sqrt(neck.width) / _NECK)
-            if self.passes_neck:
-                coordinates.append(neck.bearing / _BEARING)
-                trends += [np.log(neck.width), np.log(neck.shortness)]
-        else:  # a pocket's tips draw back as the root of the angle above 60 degrees
-            coordinates.append(np.log1p(np.sqrt(angle - 60)) / _BLUNTNESS)
+        """Each coordinate is over a length that is near the likeliest for the shipped cells."""
+        size, trends = np.cbrt(porosity), [np.ones_like(porosity)]
+        if not self._is_network:
+            # A pocket's tips draw back as the root of the angle above 60 degrees.
+            coordinates = [size / 0.6, np.log1p(np.sqrt(angle - 60)) / 3.5]
+            return Places(np.transpose(coordinates), np.transpose(trends))
+        neck = neck_of(angle, porosity)
+        if self.passes_neck:
+            coordinates = [size / 0.45, np.sqrt(neck.width) / 0.65, neck.bearing / 4]
+            trends += [np.log(neck.width), np.log(neck.shortness)]
+        else:
+            coordinates = [size / 0.8, np.sqrt(neck.width) / 3, angle / 200, porosity / 0.3]
         return Places(np.transpose(coordinates), np.transpose(trends))
 
 
