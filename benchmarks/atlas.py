@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -66,7 +65,7 @@ def summary(title: str, misses: pd.DataFrame) -> bool:
 
 
 def by_band(title: str, misses: pd.DataFrame) -> bool:
-    in_band = np.array(list(map(is_in_band, misses["angle"], misses["porosity"])))
+    in_band = is_in_band(misses["angle"].to_numpy(), misses["porosity"].to_numpy())
     if in_band.any():
         summary(f"{title}, in the band", misses[in_band])
     return summary(title, misses[~in_band])

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its parts when they are first used
 
 from meltcell.closures.formulas.cubic import Cubic
 from meltcell.physics.core.quantity import DiluteLimit
@@ -71,7 +71,7 @@ class Spline:
             knots, heights = np.r_[0.0, knots], np.r_[np.log(prefactor), heights]
         if len(knots) == 1:
             knots, heights = np.r_[0.0, knots], np.r_[heights, heights]
-        self._spline = Cubic.continued(CubicSpline(knots, heights))
+        self._spline = Cubic.of_spline(scipy.interpolate.CubicSpline(knots, heights))
 
     def __call__(self, porosity: Floats) -> Floats:
         return self._remainder.values(porosity, self._spline(abscissa(porosity)))

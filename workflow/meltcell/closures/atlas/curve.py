@@ -1,7 +1,7 @@
 """A surface's section at one angle: a spline that is quick to evaluate and small to export."""
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicHermiteSpline, CubicSpline, splrep
+from numpy.polynomial import Polynomial
 
 from meltcell.closures.atlas.surface import AtlasSurface
 from meltcell.closures.curves import abscissa
@@ -9,8 +9,8 @@ from meltcell.closures.formulas.cubic import Cubic
 from meltcell.geometry.equilibrium import CHANNEL_LENGTH
 from meltcell.support.arrays import Floats
 
-# The spline follows the surface's heights to this, in the root mean square. Its bar has the rest.
-_FOLLOWED_TO = 1e-4
+# The spline follows the surface's heights to this. Its bar has the rest.
+_FOLLOWED_TO = 2e-4
 # Flux over area squared in a straight channel between three grains, at each dihedral angle, from a
 # plane Poisson problem solved with NGSolve.
 CONDUCTANCE = {10: 0.020739, 20: 0.022083, 30: 0.023708, 40: 0.025435, 50: 0.027172, 60: 0.028868}
@@ -74,7 +74,7 @@ def _straight_channels(surface: AtlasSurface, angle: float) -> float | None:
         return None
     if surface.limit.power == 1:  # a conductivity does not feel the shape of a channel's section
         return float(np.log(surface.limit.prefactors["tubes"]))
-    conductance = CubicSpline(list(CONDUCTANCE), list(CONDUCTANCE.values()))(angle)
+    conductance = Polynomial.fit(list(CONDUCTANCE), list(CONDUCTANCE.values()), 5)(angle)
     return float(np.log(conductance / (3 * CHANNEL_LENGTH)))
 
 
@@ -94,7 +94,11 @@ def _toward_channels(gap: float, slope: float, power: float) -> Floats:
 
 
 def _spline_near(at: Floats, heights: Floats) -> Cubic:
-    """FITPACK chooses the knots. Should it fall short of its aim, the bar shows that."""
-    spline = BSpline(*splrep(at, heights, s=len(at) * _FOLLOWED_TO**2, full_output=True)[0])
-    knots = np.unique(spline.t)
-    return Cubic.continued(CubicHermiteSpline(knots, spline(knots), spline(knots, 1)))
+    """Through as few of the points as follow them all: a piece that misses is halved."""
+    slopes, knots = np.gradient(heights, at, edge_order=2), np.array([0, len(at) - 1])
+    while True:
+        spline = Cubic.through(at[knots], heights[knots], slopes[knots])
+        is_off = np.maximum.reduceat(np.abs(spline(at) - heights), knots[:-1]) > _FOLLOWED_TO
+        if not is_off.any():
+            return spline
+        knots = np.union1d(knots, (knots[:-1] + knots[1:])[is_off] // 2)

@@ -1,11 +1,10 @@
 """A smooth surface through scattered values with error bars, and its own error bar."""
 
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial.distance import cdist
 
 from meltcell.support.arrays import Floats
 
@@ -32,21 +31,17 @@ class Kriging:
         self._values = (values - self._mean) / self._spread
         # The least noise keeps the factorisation clear of rounding.
         noise = np.diag((bars / BAR_OVER_DEVIATION / self._spread) ** 2 + 1e-9)
-        known, best = noise + self._of_trends(places), np.inf
-        for stretch in _STRETCHES:
-            correlation = self._correlation(places, stretch)
-            for amplitude in _AMPLITUDES:
-                factor = cho_factor(amplitude**2 * correlation + known, check_finite=False)
-                misfit = self._values @ cho_solve(factor, self._values, check_finite=False)
-                if (unlikeliness := misfit / 2 + np.log(factor[0].diagonal()).sum()) < best:
-                    best, self._factor = unlikeliness, factor
-                    self._amplitude, self._stretch = amplitude, stretch
+        known, choices = noise + self._of_trends(places), list(product(_STRETCHES, _AMPLITUDES))
+        correlations = {stretch: self._correlation(places, stretch) for stretch in _STRETCHES}
+        candidates = np.array([size**2 * correlations[each] + known for each, size in choices])
+        best = _unlikeliness(candidates, self._values).argmin()
+        (self._stretch, self._amplitude), self._covariance = choices[best], candidates[best].copy()
 
     def __call__(self, places: Places) -> tuple[Floats, Floats]:
         """The surface and its bar. That holds the cells' errors too, which tend to share a sign."""
         covariance = self._amplitude**2 * self._correlation(places, self._stretch)
         covariance += self._of_trends(places)
-        weights = cho_solve(self._factor, covariance.T).T
+        weights = np.linalg.solve(self._covariance, covariance.T).T
         unexplained = self._amplitude**2 + _FREE**2 * (places.trends**2).sum(axis=1)
         unexplained -= (weights * covariance).sum(axis=1)
         deviation = self._spread * np.sqrt(np.maximum(unexplained, 0))
@@ -56,12 +51,23 @@ class Kriging:
     @cached_property
     def left_out_misses(self) -> Floats:
         """Each value, less the surface through the others."""
-        inverse = cho_solve(self._factor, np.eye(len(self._values)))
-        return self._spread * (inverse @ self._values) / inverse.diagonal()
+        inverse = np.linalg.inv(self._covariance)
+        return self._spread * np.linalg.solve(self._covariance, self._values) / inverse.diagonal()
 
     def _correlation(self, places: Places, stretch: float) -> Floats:
-        apart = 7**0.5 * cdist(places.coordinates, self._places.coordinates) / stretch
+        axes = zip(places.coordinates.T, self._places.coordinates.T, strict=True)
+        apart = np.sqrt(7 * sum(np.subtract.outer(*each) ** 2 for each in axes)) / stretch
         return (1 + apart * (1 + apart * (2 / 5 + apart / 15))) * np.exp(-apart)
 
     def _of_trends(self, places: Places) -> Floats:
         return _FREE**2 * places.trends @ self._places.trends.T
+
+
+def _unlikeliness(covariances: Floats, values: Floats) -> Floats:
+    """Minus the logarithm of the values' likelihood under each covariance, but for a constant."""
+    # With the values as a last row, the Cholesky factor's last row is the values made independent.
+    bordered = np.pad(covariances, ((0, 0), (0, 1), (0, 1)), constant_values=1e30)
+    bordered[:, -1, :-1] = bordered[:, :-1, -1] = values
+    factors = np.linalg.cholesky(bordered)
+    sizes = np.diagonal(factors, axis1=1, axis2=2)[:, :-1]
+    return (factors[:, -1, :-1] ** 2 / 2 + np.log(sizes)).sum(axis=1)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.interpolate import CubicSpline
 
 from meltcell.support.arrays import Floats
 
@@ -41,14 +40,18 @@ BAND_ANGLES, BAND_POROSITY = (59.0, 61.0), 0.012
 
 
 _ROOTS, _SIZES = np.sqrt(np.array(list(FOLDS)) - 60), np.cbrt(list(FOLDS.values()))
-_SIZE_AT_FOLD = CubicSpline(_ROOTS, _SIZES)
+_SIZE_AT_FOLD = Polynomial.fit(np.log1p(_ROOTS), _SIZES, 8)
 # Of the cube root of the porosity. A higher degree would bend where there is no fold to guide it.
 _OPENING = Polynomial.fit(_SIZES, _ROOTS, 5)
 
 
 def pinch_off(angle: float) -> float:
     """The least porosity of a network; 0 under 60 degrees."""
-    return float(_SIZE_AT_FOLD((angle - 60) ** 0.5) ** 3) if angle >= 60 else 0.0
+    return float(_size_at_fold(angle) ** 3) if angle >= 60 else 0.0
+
+
+def _size_at_fold(angle: Floats | float) -> Floats:
+    return _SIZE_AT_FOLD(np.log1p(np.sqrt(np.maximum(angle - 60, 0))))
 
 
 class Neck(NamedTuple):
@@ -60,7 +63,7 @@ class Neck(NamedTuple):
 
 def neck_of(angle: Floats, porosity: Floats) -> Neck:
     # In place of angle - 60, what puts the fold at exactly the tabulated porosity.
-    at_fold = _OPENING(_SIZE_AT_FOLD(np.sqrt(np.maximum(angle - 60, 0)))) ** 2
+    at_fold = _OPENING(_size_at_fold(angle)) ** 2
     opening = _OPENING(np.cbrt(porosity))
     distance = np.sqrt(np.maximum(opening**2 - np.where(angle < 60, angle - 60, at_fold), 0))
     root = np.maximum(opening + distance, 1e-12)
@@ -68,8 +71,9 @@ def neck_of(angle: Floats, porosity: Floats) -> Neck:
     return Neck(width, root + distance, distance / (root + distance))
 
 
-def is_in_band(angle: float, porosity: Floats) -> np.ndarray:
-    least = pinch_off(angle)
-    has_threads = BAND_ANGLES[0] < angle < BAND_ANGLES[1]
+def is_in_band(angle: Floats | float, porosity: Floats) -> np.ndarray:
+    least = np.where(angle < 60, 0.0, _size_at_fold(angle) ** 3)
+    has_threads = (angle > BAND_ANGLES[0]) & (angle < BAND_ANGLES[1])
+    most = np.maximum(BAND_ABOVE * least, BAND_POROSITY * has_threads)
     # From 60 degrees on, the pockets under pinch-off are not in doubt.
-    return (porosity > least) & (porosity < max(BAND_ABOVE * least, BAND_POROSITY * has_threads))
+    return (porosity > least) & (porosity < most)

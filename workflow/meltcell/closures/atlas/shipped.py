@@ -7,6 +7,9 @@ import xarray as xr
 
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.files import open_results
+from meltcell.dataset.series import parameters_of
+from meltcell.fem.cost import Cost
+from meltcell.geometry import FAMILIES
 
 FILE = Path(__file__).with_name("atlas.nc")
 # The attribute by which a closure knows that it may interpolate between angles.
@@ -23,6 +26,16 @@ def pack(results: str, commit: str, target: Path = FILE) -> None:
     cells = open_results(results)
     if cells.attrs["partial"] or not cells["converged"].all() or cells["earlier_code"].values.any():
         raise ResultsError(f"{results} has cells that are missing, unconverged or of earlier code")
+    # Each variable slows the first answer, and these hold nothing or a mere part of the cost.
+    others = {name for family in FAMILIES for name in parameters_of(family)}
+    others -= set(parameters_of("equilibrium"))
+    costs = tuple(f"_{name}" for name in vars(Cost()))
+    cells = cells.drop_vars(
+        name
+        for name in map(str, cells)
+        if name.removesuffix("_xyz") in others
+        or (name.endswith(costs) and name not in vars(Cost()))
+    )
     cells.attrs[MARK] = "Equilibrium melt by dihedral angle and porosity, from config/atlas.yaml"
     cells.attrs["source_commit"] = commit
     # Text is compressed only as characters of a fixed width.

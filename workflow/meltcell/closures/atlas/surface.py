@@ -38,7 +38,7 @@ class AtlasSurface:
         others = self.remainder.values(porosity, self._heights - self._kriging.left_out_misses)
         is_inside = (porosity > porosity.min()) & (porosity < porosity.max())
         is_inside &= (angle > angle.min()) & (angle < angle.max())
-        is_inside &= ~np.array(list(map(is_in_band, angle, porosity)))
+        is_inside &= ~is_in_band(angle, porosity)
         return float(max(np.abs(others / self._values - 1)[is_inside], default=np.nan))
 
     def _places(self, angle: Floats, porosity: Floats) -> Places:

@@ -8,7 +8,7 @@ where the stress is the differential one of a uniaxial test.
 import math
 from collections.abc import Iterator
 
-from scipy.constants import gas_constant
+import scipy  # which loads its parts when they are first used
 
 from meltcell.closures.constituents import Constituents
 
@@ -61,7 +61,9 @@ def doubts_of_flow_law(given: Constituents, exponent: float) -> Iterator[str]:
     if 0 < (given.pressure or 0) < _LEAST_PRESSURE:
         yield f"pressure is only {given.pressure:g} Pa; was it given in MPa or GPa?"
     if temperature:
-        is_cold = energy > max(_SILICATE_ENERGY, _COLDEST_SILICATE * gas_constant * temperature)
+        is_cold = energy > max(
+            _SILICATE_ENERGY, _COLDEST_SILICATE * scipy.constants.gas_constant * temperature
+        )
         if is_cold or temperature < _COLDEST_ICE:
             yield f"temperature is {temperature:g} K, which is cold for melt; was it in Celsius?"
         if given.activation_energy is None and given.activation_volume is None:
@@ -81,7 +83,9 @@ def _stress(given: Constituents, exponent: float, axial_rate: float) -> float:
     enthalpy = (given.activation_energy or 0) + (given.pressure or 0) * (
         given.activation_volume or 0
     )
-    activation = enthalpy / (gas_constant * given.needed("temperature")) if enthalpy else 0.0
+    activation = (
+        enthalpy / (scipy.constants.gas_constant * given.needed("temperature")) if enthalpy else 0.0
+    )
     logarithm = math.log(axial_rate) - math.log(given.needed("flow_law_prefactor")) + activation
     try:
         return math.exp(logarithm / exponent)

@@ -12,14 +12,14 @@ d(1, 0) = d(0, 1) = 1. Each scale a has a term with c = 0, and a pair with c = +
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_sh_legendre
 
 from meltcell.support.arrays import Floats
 
 COSINE = 0.8
 # In a hollow sphere, a goes as 1 / v, where the enclosed volume v runs from the porosity to 1.
 # These nodes integrate over it: v = porosity^depth.
-_DEPTHS, _SHARES = roots_sh_legendre(8)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_DEPTHS, _SHARES = (_NODES + 1) / 2, _WEIGHTS / 2
 # A real cell also has corners that compaction hardly strains, and necks that it strains more.
 # These are ln(a) beyond each end of the sphere, and the share of the solid that is first guessed.
 _CORNERS = {-1.1: 0.04, -0.5: 0.12}

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
-from scipy.optimize import least_squares
+import scipy  # which loads its parts when they are first used
 
 from meltcell.closures.branches import Form
 from meltcell.closures.curves import REACH, abscissa, group_neighbours
@@ -84,7 +83,8 @@ class Mixtures:
             return (residuals(nearby) - residuals(amounts)).T / _JACOBIAN_STEP
 
         start = np.zeros(basis.shape[1])
-        return corrections(least_squares(residuals, start, jacobian, max_nfev=_MOST_STEPS).x)
+        found = scipy.optimize.least_squares(residuals, start, jacobian, max_nfev=_MOST_STEPS)
+        return corrections(found.x)
 
     def miss(self, corrections: Floats) -> float:
         """The largest relative miss of the first two measures; NaN if there is none to miss."""
@@ -115,7 +115,7 @@ class Corrections:
         self._porosity = np.array([cell.porosity for cell in cells])
         self._fitted = np.array([cell.fit() for cell in cells])
         self._spline = self._through(np.arange(len(cells)))
-        self._continued = Cubic.continued(self._spline)
+        self._continued = Cubic.of_spline(self._spline)
 
     def __call__(self, porosity: Floats) -> Floats:
         at, (first, last) = abscissa(porosity), self._spline.x[[0, -1]]
@@ -134,13 +134,13 @@ class Corrections:
             misses.append(cell.miss(spline(abscissa(self._porosity[index]))))
         return float(np.fmax.reduce(misses))
 
-    def _through(self, chosen: np.ndarray) -> CubicSpline:
+    def _through(self, chosen: np.ndarray) -> "scipy.interpolate.CubicSpline":
         porosity, fitted = self._porosity[chosen], self._fitted[chosen]
         members = group_neighbours(porosity) == np.unique(group_neighbours(porosity))[:, None]
         means = members / members.sum(axis=1, keepdims=True)
         knots, heights = means @ abscissa(porosity), np.tensordot(means, fitted, 1)
         if len(knots) == 1:
-            return CubicSpline(knots + np.arange(2), heights[[0, 0]])
+            return scipy.interpolate.CubicSpline(knots + np.arange(2), heights[[0, 0]])
         if self._form == "power_law":  # the cells may be scattered, so only their trend is kept
             line = np.vander(knots, 2)
             knots, heights = (
@@ -148,4 +148,4 @@ class Corrections:
                 np.tensordot(line[[0, -1]] @ np.linalg.pinv(line), heights, 1),
             )
         # Free ends would amplify what little the fits differ by chance.
-        return CubicSpline(knots, heights, bc_type="natural")
+        return scipy.interpolate.CubicSpline(knots, heights, bc_type="natural")
