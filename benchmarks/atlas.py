@@ -61,6 +61,8 @@ def summary(title: str, misses: pd.DataFrame) -> bool:
         f"bar: median {misses['bar'].median():.2%}, largest {misses['bar'].max():.1%}; "
         f"{(cover > 1).sum()} outside it, by a factor of {cover.max():.2f} at most"
     )
+    if (cover > 1).any():
+        print(misses[cover > 1].to_string(index=False))
     return size.max() <= 0.02 and cover.max() <= 1
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import meltcell
+from meltcell.closures.branches import quietly
 from meltcell.physics import laws
 
 ANGLE = 40  # the one that has power-law creep too
@@ -27,7 +28,7 @@ ROCK = {
     "melt_density": 2800,
 }
 VISCOSITY, RATE = 1e19, 1e-14
-# A flow law whose solid has that viscosity when it shears at that rate.
+# A flow law whose solid has that viscosity at that rate of shear. It compacts ten times slower.
 DISLOCATIONS = {
     "flow_law_prefactor": 2 / 3**2.25 * RATE / (2 * VISCOSITY * RATE) ** 3.5,
     "stress_exponent": 3.5,
@@ -95,16 +96,18 @@ def main() -> None:
         "Conductivity (S/m)",
         "Drop in seismic speed (%)",
         "Shear viscosity over the dry rock's",
-        "Bulk viscosity over the dry rock's shear viscosity",
+        "Bulk viscosity, in the same unit",
         "Compaction length (m)",
     )
     for axes, title in zip(panels, titles, strict=True):
         axes.set(xscale="log", yscale="linear" if axes is shear else "log", xlabel="melt (%)")
         axes.set_title(title, fontsize=10)
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.legend(fontsize=8, frameon=False)
+        # The bulk viscosity's panel has no room to name the creeps again.
+        axes.legend(handles=axes.lines[-1:] if axes is bulk else None, fontsize=8, frameon=False)
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "atlas.png", dpi=110)
 
 
 if __name__ == "__main__":
-    main()
+    with quietly():  # of the speeds without melt
+        main()

@@ -8,8 +8,10 @@ import numpy as np
 
 from meltcell.support.arrays import Floats
 
-# A cell's bar is about three times its error, and the surface's is so many standard deviations.
-BAR_OVER_DEVIATION = 3.0
+# A cell's bar is about three times its error.
+_BAR_OVER_ERROR = 3.0
+# The surface's bar is so many standard deviations: cells that are left out show heavy tails.
+_DEVIATIONS = 4.0
 # The likeliest of these is taken: the surface's variation over the spread of its values, and the
 # factor on the lengths over which it varies.
 _AMPLITUDES, _STRETCHES = 2.0 ** np.arange(-1, 7), (0.5, 0.7, 1.0, 1.4)
@@ -30,7 +32,7 @@ class Kriging:
         self._mean, self._spread = values.mean(), values.std() + bars.min()
         self._values = (values - self._mean) / self._spread
         # The least noise keeps the factorisation clear of rounding.
-        noise = np.diag((bars / BAR_OVER_DEVIATION / self._spread) ** 2 + 1e-9)
+        noise = np.diag((bars / _BAR_OVER_ERROR / self._spread) ** 2 + 1e-9)
         known, choices = noise + self._of_trends(places), list(product(_STRETCHES, _AMPLITUDES))
         correlations = {stretch: self._correlation(places, stretch) for stretch in _STRETCHES}
         candidates = np.array([size**2 * correlations[each] + known for each, size in choices])
@@ -45,18 +47,33 @@ class Kriging:
         unexplained = self._amplitude**2 + _FREE**2 * (places.trends**2).sum(axis=1)
         unexplained -= (weights * covariance).sum(axis=1)
         deviation = self._spread * np.sqrt(np.maximum(unexplained, 0))
-        bar = np.hypot(BAR_OVER_DEVIATION * deviation, weights @ self._bars)
+        # A cell whose bar is small by the luck of its mesh does not vouch for the space around it.
+        of_cells = np.maximum(weights @ self._bars, np.mean(self._bars**2) ** 0.5)
+        bar = np.hypot(_DEVIATIONS * self._roughness(places) * deviation, of_cells)
         return self._mean + self._spread * (weights @ self._values), bar
 
     @cached_property
     def left_out_misses(self) -> Floats:
         """Each value, less the surface through the others."""
-        inverse = np.linalg.inv(self._covariance)
-        return self._spread * np.linalg.solve(self._covariance, self._values) / inverse.diagonal()
+        return self._spread * np.linalg.solve(self._covariance, self._values) / self._precisions
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        """For each value, 1 over the variance of its miss when it is left out."""
+        return np.linalg.inv(self._covariance).diagonal()
+
+    def _roughness(self, places: Places) -> Floats:
+        """How many times worse than expected the cells nearby are missed, and at least 1."""
+        surprises = (self.left_out_misses / self._spread) ** 2 * self._precisions
+        nearness = (self._distances(places) + 1e-6) ** -3
+        return np.sqrt(np.maximum(nearness @ surprises / nearness.sum(axis=1), 1))
+
+    def _distances(self, places: Places) -> Floats:
+        axes = zip(places.coordinates.T, self._places.coordinates.T, strict=True)
+        return np.sqrt(sum(np.subtract.outer(*each) ** 2 for each in axes))
 
     def _correlation(self, places: Places, stretch: float) -> Floats:
-        axes = zip(places.coordinates.T, self._places.coordinates.T, strict=True)
-        apart = np.sqrt(7 * sum(np.subtract.outer(*each) ** 2 for each in axes)) / stretch
+        apart = 7**0.5 * self._distances(places) / stretch
         return (1 + apart * (1 + apart * (2 / 5 + apart / 15))) * np.exp(-apart)
 
     def _of_trends(self, places: Places) -> Floats:
