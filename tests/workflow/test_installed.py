@@ -46,6 +46,8 @@ def test_init_then_snakemake_runs_a_campaign(first_run, fresh, tmp_path, source)
     campaign = Workspace(tmp_path / "my campaign", python)
     where = campaign.run(python, "-c", "import meltcell; print(meltcell.__file__)")
     assert where.startswith(str(tmp_path / "environment"))
+    from_atlas = ["--atlas", "--dihedral-angle=90", "--grain-size=1", "--porosity=0.01"]
+    assert "\n0.01,0,0\n" in outside.meltcell("closure", *from_atlas)
     campaign.configure(ONE_SPHERE)
     assert "exists already" in outside.meltcell("init", "my campaign", fails=True)
     assert "Group job" in campaign.snakemake("--profile", "slurm", "--dry-run")
