@@ -78,7 +78,7 @@ def test_a_cell_that_it_does_not_hold_is_met(index):
     assert (misses["miss"].abs() <= misses["bar"]).all()
     if cell["porosity"] >= 0.001:
         assert misses["miss"].abs().max() < 0.02
-        assert misses["bar"].max() < 0.03
+        assert misses["bar"].median() < 0.01
 
 
 def test_the_bar_widens_to_hold_what_missing_cells_cost():

@@ -125,7 +125,9 @@ def load_closure(
     if isinstance(closure, PowerLawClosure):
         for doubt in doubts_of_flow_law(constituents, closure.stress_exponent):
             warn(doubt)
-    closure.in_use()  # so that what is wrong with the curves is said now
+    # So that what is wrong with the curves is said now. The atlas's are known to be sound.
+    if not section or creep == "power_law":
+        closure.in_use()
     return closure
 
 

@@ -44,7 +44,7 @@ class AtlasCurve:
         return self._remainder.values(porosity, self._heights(porosity))
 
     def error(self, porosity: Floats) -> Floats:
-        """Beyond the cells, it also holds the whole change in height that is extrapolated.
+        """Beyond the cells, it also holds twice the change in height that is extrapolated.
 
         That is as the curve has it, or as its last power of the porosity would, whichever is more.
         """
@@ -53,7 +53,7 @@ class AtlasCurve:
         if (beyond := porosity != inside).any():
             at, end, height = porosity[beyond], inside[beyond], heights[beyond]
             slope = np.where(at < end, *self._end_slopes)
-            change = np.maximum(abs(height - self._heights(end)), abs(slope * np.log(at / end)))
+            change = 2 * np.maximum(abs(height - self._heights(end)), abs(slope * np.log(at / end)))
             if self._dilute is not None:
                 change = np.where(at < end, np.minimum(change, abs(height - self._dilute)), change)
             bars[beyond] += change
