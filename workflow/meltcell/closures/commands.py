@@ -10,6 +10,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from meltcell.closures.command_options import (
+    accept_negative_numbers,
+    chosen_cells,
+    overridden,
+    record_repeats,
+)
 from meltcell.closures.constituents import OF_POWER_LAW, UNITS
 from meltcell.closures.printed import inference_table, property_table
 
@@ -19,10 +25,15 @@ if TYPE_CHECKING:
 
 def add_commands(subparsers: Any) -> None:
     about = "print each property whose constituents are given, in SI units, as CSV"
-    closure = subparsers.add_parser("closure", help=about, description=about)
+    closure = _add_command(subparsers, "closure", about)
     _add_choice_of_closure(closure)
     closure.add_argument(
-        "--porosity", type=float, nargs="+", required=True, help="one or more fractions"
+        "--porosity",
+        type=float,
+        nargs="+",
+        action="extend",
+        required=True,
+        help="one or more fractions; may be repeated",
     )
     closure.add_argument(
         "--errors", action="store_true", help="add each property's error bar, as --atlas does"
@@ -34,7 +45,7 @@ def add_commands(subparsers: Any) -> None:
     closure.set_defaults(func=partial(_run, property_table))
 
     about = "print the melt fraction that explains an observation, and the properties there, as CSV"
-    invert = subparsers.add_parser("invert", help=about, description=about)
+    invert = _add_command(subparsers, "invert", about)
     _add_choice_of_closure(invert)
     observation = invert.add_mutually_exclusive_group(required=True)
     for flag, meaning in {
@@ -42,20 +53,29 @@ def add_commands(subparsers: Any) -> None:
         "--vp-drop": "as a fraction of Vp without melt",
         "--conductivity": "of the rock, in S/m",
     }.items():
-        observation.add_argument(flag, type=float, nargs="+", metavar="VALUE", help=meaning)
+        observation.add_argument(
+            flag, type=float, nargs="+", action="extend", metavar="VALUE", help=meaning
+        )
     invert.add_argument(
         "--uncertainty", type=float, default=0.0, help="of the observation, in its own unit"
     )
     invert.set_defaults(func=partial(_run, inference_table), solver=False)
 
     about = "print a closure as JSON, a C header, a module of UFL, or parameters of ASPECT"
-    export = subparsers.add_parser("export", help=about, description=about)
+    export = _add_command(subparsers, "export", about)
     export.add_argument("format", choices=("json", "aspect", "c", "ufl"))
     _add_choice_of_closure(export)
     export.add_argument("--porosity", type=float, help="where ASPECT's laws are to match")
     export.add_argument("--c-prefix", help="starts each name in the header; default: meltcell")
     _add_smoothing(export)
     export.set_defaults(func=partial(_run, _export))
+
+
+def _add_command(subparsers: Any, name: str, about: str) -> argparse.ArgumentParser:
+    parser = subparsers.add_parser(name, help=about, description=about)
+    accept_negative_numbers(parser)
+    record_repeats(parser)
+    return parser
 
 
 def _add_smoothing(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +113,7 @@ def _add_choice_of_closure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="choose among the cells, such as dihedral_angle=40 or contrast=0; may be repeated",
+        help="choose among the cells, such as dihedral_angle=40 or contrast=0; once for each name",
     )
     power_law = parser.add_argument_group(
         "with --creep power_law",
@@ -134,14 +154,17 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse.Namespace) -> int:
-    from meltcell.closures.branches import ClosureWarning
+    from meltcell.closures.branches import ClosureWarning, warn
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClosureWarning)
         try:
+            for message in overridden(options):
+                warn(message)
             closure = _closure(options)
             text, misfit = render(closure, options), closure.misfit
         except ValueError as error:
+            _print_warnings(caught)  # a slip in units may be what caused the error
             print(f"meltcell: {error}", file=sys.stderr)
             return 1
     sys.stdout.write(text)
@@ -149,9 +172,17 @@ def _run(render: Callable[[Closure, argparse.Namespace], str], options: argparse
     print(f"{repr(closure)[1:-1]}; largest misfit: {', '.join(misfits)}", file=sys.stderr)
     if closure.mechanism.is_diffusion:
         print(closure.mechanism.first_melt(), file=sys.stderr)
-    for message in dict.fromkeys(str(each.message) for each in caught):
-        print(f"warning: {message}", file=sys.stderr)
+    _print_warnings(caught)
     return 0
+
+
+def _print_warnings(caught: list[warnings.WarningMessage]) -> None:
+    """Print each warning once. One that starts with a constituent's name also gets its flag."""
+    for message in dict.fromkeys(str(each.message) for each in caught):
+        name, _, rest = message.partition(" ")
+        if name in UNITS and "_" in name:
+            message = f"{name} (--{name.replace('_', '-')}) {rest}"
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def _closure(options: argparse.Namespace) -> Closure:
@@ -160,9 +191,7 @@ def _closure(options: argparse.Namespace) -> Closure:
 
     if options.atlas and options.results:
         raise ValueError(f"give either --atlas or {options.results}, not both")
-    where = dict(options.where)
-    if (angle := options.dihedral_angle) and where.setdefault("dihedral_angle", angle) != angle:
-        raise ValueError("give the angle once, by --dihedral-angle or by --where")
+    where = chosen_cells(options)
     closure = load_closure(
         atlas() if options.atlas else options.results,
         options.family,
