@@ -82,6 +82,7 @@ def test_the_maxwell_time_shortens_with_shear():
     [
         ({"flow_law_prefactor": 1.1e5}, "in MPa, multiply it by 1e-21"),
         ({"activation_energy": 530, "flow_law_prefactor": 1e-33}, "kJ/mol"),
+        ({"flow_law_prefactor": 1.1e-37}, "which no rock bears; check flow_law_prefactor"),
         ({"temperature": 1250}, "Celsius"),
         ({"pressure": 2}, "GPa"),
         ({"activation_volume": None}, "pressure plays no part"),

@@ -28,8 +28,9 @@ def coated():
 
 
 def test_a_campaigns_bar_is_its_cells_and_unknown_beyond_them():
-    rock = load_closure(gather(tubes(averages=thin_tube_laws, error=1e-3), {}), solid_viscosity=7)
-    assert rock.error("bulk_viscosity", 0.05) == pytest.approx(1e-3 * 7 * 0.95 / 0.05)
+    cells = gather(tubes(averages=thin_tube_laws, error=1e-3), {})
+    rock = load_closure(cells, solid_viscosity=7e18)
+    assert rock.error("bulk_viscosity", 0.05) == pytest.approx(1e-3 * 7e18 * 0.95 / 0.05)
     with pytest.warns(ClosureWarning, match="extrapolated"):
         assert math.isnan(rock.error("bulk_viscosity", 1e-4))
 

@@ -6,15 +6,17 @@ from typing import Any, Literal, overload
 
 import xarray as xr
 
+from meltcell.closures.arguments import as_number
 from meltcell.closures.atlas.section import AtlasSection, is_atlas
 from meltcell.closures.branches import Form, warn
 from meltcell.closures.constituents import OF_POWER_LAW, Constituents
 from meltcell.closures.creep import CREEPS, Creep, Mechanism
+from meltcell.closures.plausibility import implausible
 from meltcell.closures.power_law.flow_law import check_flow_law, doubts_of_flow_law
 from meltcell.closures.power_law.rock import SHARES, Orientation
 from meltcell.closures.selection import is_one_curve, select_physics, select_series
 from meltcell.closures.uses import Closure, PowerLawClosure
-from meltcell.dataset.columns import material_names, scalars
+from meltcell.dataset.columns import material_names, physics_in, scalars
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.files import open_results
 from meltcell.dataset.series import Series, describe
@@ -58,6 +60,9 @@ def load_closure(
 ) -> Closure:
     """The closure of one family in a cells.nc, for the constituents given in SI units.
 
+    Any number may be given as text. A constituent far outside the range of real rocks, as after a
+    slip in units, gets a `ClosureWarning`.
+
     `parameters` choose among the family's cells, such as `dihedral_angle=40`, and among the
     materials, such as `contrast=0.01`. Of `meltcell.atlas()`, any angle in its range may be chosen.
     `form` is "smooth" if porosity decides the chosen cells'
@@ -90,9 +95,6 @@ def load_closure(
         compaction_rate=compaction_rate,
         shear_rate=shear_rate,
     )
-    solid_modulus = solid_bulk_modulus or solid_shear_modulus
-    if melt_bulk_modulus and solid_modulus and not 1e-7 < melt_bulk_modulus / solid_modulus < 1e7:
-        warn("the moduli of melt and solid differ by over seven decades; are both in Pa?")
     if form not in (None, "smooth", "power_law"):
         raise ValueError(f"form is {form!r}, but must be 'smooth' or 'power_law'")
     if creep not in CREEPS:
@@ -106,7 +108,9 @@ def load_closure(
         raise ResultsError("a closure needs a campaign's cells, not a single one")
     section = AtlasSection(scalars(dataset), family, parameters) if is_atlas(dataset) else None
     series = section.series if section else select_series(scalars(dataset), family, parameters)
-    if series.are_crops and grain_size:
+    for message in implausible(constituents, physics_in(series.cells)):
+        warn(message)
+    if series.are_crops and constituents.grain_size:
         warn("a scan has its size from voxel_size, so grain_size plays no part")
     mechanism = _mechanism(creep, series, material)
     chosen |= {} if creep == "newtonian" else {"creep": creep}
@@ -165,10 +169,7 @@ def _mechanism(creep: Creep, series: Series, material: dict[str, float]) -> Mech
 def _material(chosen: dict[str, Any], constituents: Constituents) -> dict[str, float]:
     material = constituents.material()
     for name, value in chosen.items():
-        try:
-            number = float(value)
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} is {value!r}, but must be a number") from None
+        number = as_number(name, value)
         if not math.isclose(material.setdefault(name, number), number, rel_tol=1e-3):
             raise ValueError(
                 f"{name} is {value}, but the constituents make it {material[name]:.4g}; "

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from meltcell.closures.arguments import as_number
+
 # The least value of each kind of number, and how a message names the kind.
 _POSITIVE = (math.ulp(0), "a positive number")
 _ZERO_OR_MORE = (0.0, "0 or a positive number")
@@ -41,10 +43,10 @@ class Constituents:
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():
-            least, kind = _KINDS[name]
-            if not (least <= value and math.isfinite(value)):
+            number, (least, kind) = as_number(name, value), _KINDS[name]
+            if not (least <= number and math.isfinite(number)):
                 raise ValueError(f"{name} is {value!r}, but must be {kind} in SI units")
-            object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, number)
         if self.solid_conductivity and not self.melt_conductivity:
             raise ValueError("solid_conductivity needs melt_conductivity beside it")
 

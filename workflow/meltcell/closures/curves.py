@@ -36,7 +36,8 @@ class Remainder:
     def values(self, porosity: Floats, heights: Floats) -> Floats:
         offset, scale = self._offset_and_scale(porosity)
         if self._limit.logarithm:
-            return self._limit.logarithm * np.logaddexp(0, offset + heights)
+            with np.errstate(invalid="ignore"):  # unlike other functions, this one warns of NaN
+                return self._limit.logarithm * np.logaddexp(0, offset + heights)
         return self._base + np.exp(offset + scale * heights)
 
     def _offset_and_scale(self, porosity: Floats) -> tuple[Floats | float, Floats | float]:

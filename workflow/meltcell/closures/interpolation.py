@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from meltcell.closures.arguments import as_array, as_number
 from meltcell.closures.atlas.section import AtlasSection
-from meltcell.closures.branches import Branches, Form, warn
+from meltcell.closures.branches import Branches, Form, quietly, warn
 from meltcell.closures.constituents import Constituents
 from meltcell.closures.creep import Mechanism
 from meltcell.closures.formulas.tracing import Traced, as_floats
@@ -63,8 +64,13 @@ class Interpolation:
         """The error bar of `dimensionless`, without what any smoothing adds."""
         physics = self._physics_of(name)
         self._build([physics])
+        at, plain = self._porosity(porosity), self._branches[physics].smoothed(None)
         with np.errstate(invalid="ignore"):  # an infinite value without melt is exact
-            return self._branches[physics].smoothed(None).error(name, self._porosity(porosity))
+            if not self.smoothing:
+                return plain.error(name, at)
+            self.dimensionless(name, at)  # for its warnings, which are fewer than those of `plain`
+            with quietly():
+                return plain.error(name, at)
 
     @property
     def porosity_range(self) -> tuple[float, float]:
@@ -81,7 +87,8 @@ class Interpolation:
         return self._misfits(self.in_use().values())
 
     def computed_porosities(self, count: int = 200) -> Floats:
-        """So many in each branch that is in use, and so none in the gaps between branches."""
+        """`count` porosities in each branch, evenly spaced in their logarithm. None is in a gap."""
+        count = round(as_number("count", count))
         branches = (branch for each in self.in_use().values() for branch in each.branches)
         return np.unique([np.geomspace(each.low, each.high, count) for each in branches])
 
@@ -207,7 +214,7 @@ class Interpolation:
 
 
 def as_porosity(porosity: ArrayLike) -> Floats:
-    at = np.asarray(porosity, float)
+    at = as_array("porosity", porosity)
     if (impossible := at[(at < 0) | (at >= 1)]).size:
         raise ValueError(
             f"porosity is {impossible[0]:g}, but must be a fraction: 0 or more and under 1"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from meltcell.closures.arguments import as_array
 from meltcell.closures.branches import quietly, warn
+from meltcell.closures.property_formulas import UNITS, check_property
 from meltcell.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -37,14 +40,47 @@ class Inferred(NamedTuple):
         return np.maximum(self.high - self.value, self.value - self.low)
 
 
+class MissingProperty(KeyError, ValueError):
+    """An `Inference` was asked for a property that does not exist, or that lacks a constituent."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])  # a KeyError would put it in quotes
+
+
 @dataclass(frozen=True)
-class Inference:
-    """The melt fraction. Index it with a property's name for that property of the same shape."""
+class Inference(Mapping[str, Inferred]):
+    """The result of `Closure.invert`: a mapping from a property's name to its value and interval.
+
+    It holds "porosity", and every property that the closure can compute at that porosity.
+    """
 
     porosity: Inferred
     closure: Closure
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and not self._why_missing(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in ("porosity", *UNITS) if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _why_missing(self, name: str) -> str:
+        """The reason why there is no such property; empty if there is one."""
+        if name == "porosity":
+            return ""
+        try:
+            check_property(self.closure, name)
+            with quietly():
+                getattr(self.closure, name)([])
+        except ValueError as error:
+            return str(error)
+        return ""
+
     def __getitem__(self, name: str) -> Inferred:
+        if reason := self._why_missing(name):
+            raise MissingProperty(reason)
         if name == "porosity":
             return self.porosity
         value, low, high = self.porosity
@@ -98,18 +134,19 @@ def invert(closure: Closure, kind: str, observed: ArrayLike, uncertainty: ArrayL
         doubts[f"fits any porosity up to {border:.4g}, so it sets only the interval"] = (
             low == 0
         ) & (high >= border)
+    is_missing = np.isnan(observed)
     for doubt, where in doubts.items():
-        if np.any(where):
+        if np.any(where & ~is_missing):
             warn(f"{closure.label}: a {kind} {doubt}")
-    is_missing = np.isnan(observed + uncertainty)
     found = (np.where(is_beyond, np.nan, value), low, high)
     return Inference(Inferred(*(np.where(is_missing, np.nan, x)[()] for x in found)), closure)
 
 
 def _checked(kind: str, observed: ArrayLike, uncertainty: ArrayLike) -> tuple[Floats, Floats]:
-    values, spread = np.broadcast_arrays(
-        np.asarray(observed, float), np.asarray(uncertainty, float)
-    )
+    values, spread = as_array(kind, observed), as_array("uncertainty", uncertainty)
+    # A pixel that either map lacks is left out of both, whatever the other holds there.
+    is_missing = np.isnan(values) | np.isnan(spread)
+    values, spread = np.where(is_missing, np.nan, values), np.where(is_missing, np.nan, spread)
     if (wrong := spread[spread < 0]).size:
         raise ValueError(f"uncertainty is {wrong[0]:g}, but must be 0 or more")
     if kind == "conductivity" and (wrong := values[values < 0]).size:

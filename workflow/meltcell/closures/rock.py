@@ -1,6 +1,7 @@
 """A rock's properties at any porosity, in SI units."""
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from meltcell.closures.creep import Creep
 from meltcell.closures.interpolation import Interpolation
 from meltcell.closures.selection import select_physics
 from meltcell.dataset.columns import physics_in
-from meltcell.physics import compaction
+from meltcell.physics import PHYSICS, compaction, make_physics
 from meltcell.physics.diffusion_creep import PATHS
 from meltcell.support.arrays import Floats
 
@@ -166,20 +167,31 @@ class Rock(Interpolation):
         return self.mechanism.prefix + name if name.endswith("_viscosity") else name
 
     def unit_of(self, name: str) -> float:
-        """The dataset's unit of a result, in SI units."""
-        needed = self.constituents.needed
-        if name == "permeability":
-            return self.cell_edge**2
+        """The factor that takes the dataset's variable of that name to SI units.
+
+        Raises a ValueError if there is no such variable, or if a constituent is lacking.
+        """
+        needed, declared = self.constituents.needed, _declared_units(tuple(PHYSICS))
         if name == compaction.NAME:
             solid = self.unit_of(self.variable("bulk_viscosity"))
             return self.cell_edge * math.sqrt(solid / needed("melt_viscosity"))
-        if self.mechanism.is_diffusion and name.startswith(self.mechanism.prefix):
-            return needed("solid_viscosity") / self.mechanism.without_melt
+        if name not in declared:
+            known = (each for each in (*declared, compaction.NAME) if "_mixture_" not in each)
+            raise ValueError(f"no result is named {name!r}; there is {', '.join(known)}")
         if name.startswith((*PATHS, "power_law")):
-            raise ValueError(f"{name} has an SI unit only in a closure of its own creep")
-        if name.endswith("_modulus"):
-            return self._solid_modulus(is_bulk=name == "bulk_modulus")
-        return needed("melt_conductivity" if name == "conductivity" else "solid_viscosity")
+            if not name.startswith(f"{self.creep}_"):
+                raise ValueError(f"{name} has an SI unit only in a closure of its own creep")
+            return self._unit_of_creep()
+        match declared[name]:
+            case "1":
+                return 1.0
+            case "cell edge^2":
+                return self.cell_edge**2
+            case "solid viscosity" | "melt conductivity" as units:
+                return needed(units.replace(" ", "_"))
+            case "solid bulk modulus" | "solid shear modulus" as units:
+                return self._solid_modulus(is_bulk="bulk" in units)
+        raise ValueError(f"{name} is in units of {declared[name]}, which a closure cannot convert")
 
     def given_constituents(self) -> set[str]:
         given = set(self.constituents.given())
@@ -189,6 +201,10 @@ class Rock(Interpolation):
         if any(physics.material == {"contrast": 0} for physics in physics_in(self.series.cells)):
             given.add("insulating_cells")
         return given
+
+    def _unit_of_creep(self) -> float:
+        """The SI value of the dataset's unit for the viscosities of this closure's own creep."""
+        return self.constituents.needed("solid_viscosity") / self.mechanism.without_melt
 
     def _in_si(self, name: str, porosity: ArrayLike) -> Floats:
         return self.dimensionless(name, porosity) * self.unit_of(name)
@@ -204,3 +220,16 @@ class Rock(Interpolation):
     def _density(self, porosity: ArrayLike) -> Floats:
         solid, melt = map(self.constituents.needed, ("solid_density", "melt_density"))
         return solid + (melt - solid) * self._porosity(porosity)
+
+
+@cache
+def _declared_units(registered: tuple[str, ...]) -> dict[str, str]:
+    """The units of each result of these physics, as the dataset words them."""
+    quantities = (item for name in registered for item in make_physics(name).quantities.items())
+    units = {name: quantity.units for name, quantity in quantities}
+    # The paper's averages are terms of the viscosities, and a mean has the unit of its parts.
+    viscous = ("mean_pressure", "mean_strain_normal", "mean_strain_shear", "mean_shear_viscosity")
+    means = dict.fromkeys(viscous, "solid viscosity") | {
+        "mean_shear_modulus": "solid shear modulus"
+    }
+    return units | means

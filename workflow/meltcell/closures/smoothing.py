@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meltcell.closures.arguments import as_number
 from meltcell.support.arrays import Floats
 
 Curve = Callable[[Floats], Floats]
@@ -24,10 +25,10 @@ class Smoothing:
 
     def __post_init__(self) -> None:
         for name, most in (("width", 1.0), ("floor", 0.01)):
-            if not 0 < getattr(self, name) <= most:
-                raise ValueError(
-                    f"{name} is {getattr(self, name)!r}, but must be above 0 and at most {most:g}"
-                )
+            number = as_number(name, getattr(self, name))
+            if not 0 < number <= most:
+                raise ValueError(f"{name} is {number:g}, but must be above 0 and at most {most:g}")
+            object.__setattr__(self, name, number)
 
     def share_above(self, border: float, porosity: Floats) -> Floats:
         """The weight of the curve that starts at a jump."""

@@ -6,7 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meltcell.closures.arguments import as_array, as_number
 from meltcell.closures.aspect import aspect_snippet
+from meltcell.closures.branches import quietly
 from meltcell.closures.c_export import c_header
 from meltcell.closures.formulas.graph import evaluate
 from meltcell.closures.inversion import Inference, invert
@@ -23,6 +25,7 @@ from meltcell.support.arrays import Floats
 class Closure(Rock):
     """A rock from `load_closure`, with its exports. Properties take a porosity or an array.
 
+    Where an argument is NaN or masked, the result is NaN.
     Where a method takes `rates`, they are the compaction and shear rates of power-law creep.
     """
 
@@ -30,12 +33,13 @@ class Closure(Rock):
         """The error bar of the property of that name, in its SI unit. NaN if it is not known."""
         check_property(self, name)
         if self.smoothing:  # what the smoothing changes is an error too
-            plain, values = self._with(None), getattr(self, name)(porosity, *rates)
-            at = self._porosity(porosity)
-            with np.errstate(invalid="ignore"):  # what stays infinite is unchanged
+            values = getattr(self, name)(porosity, *rates)
+            # That call gave the warnings. The plain closure's would add those that solvers waive.
+            with quietly(), np.errstate(invalid="ignore"):
+                plain, at = self._with(None), self._porosity(porosity)
                 exact = getattr(plain, name)(at, *rates)
-                change = np.where(exact == values, 0.0, abs(exact - values))
-            return plain.error(name, at, *rates) + change
+                change = np.where(exact == values, 0.0, abs(exact - values))  # inf may equal inf
+                return plain.error(name, at, *rates) + change
         return propagated_error(lambda p: getattr(replace(self, nudge=p), name)(porosity, *rates))
 
     def derivative(self, name: str, porosity: ArrayLike, *rates: ArrayLike) -> Floats:
@@ -45,7 +49,7 @@ class Closure(Rock):
         given = [porosity]
         if isinstance(self, PowerLawRock) and len(formula.arguments) > 1:
             given += self.rates(*rates)
-        variables = {k: np.asarray(v, float) for k, v in zip(formula.arguments, given, strict=True)}
+        variables = {k: as_array(k, v) for k, v in zip(formula.arguments, given, strict=True)}
         return np.where(np.isnan(values), np.nan, evaluate(slope_of(self, formula), variables))[()]
 
     def for_solver(self, width: float = Smoothing.width, floor: float = Smoothing.floor) -> Self:
@@ -79,7 +83,10 @@ class Closure(Rock):
         formula = formula_of(self, name)
         if len(formula.arguments) != 1 + len(rates):
             raise ValueError(f"{name} is a function of {', '.join(formula.arguments)}")
-        return ufl_function(formula)(porosity, *rates)
+        given = zip(formula.arguments, (porosity, *rates), strict=True)
+        return ufl_function(formula)(
+            *(as_number(k, v) if isinstance(v, str) else v for k, v in given)
+        )
 
     def to_ufl_module(self) -> str:
         """A Python module with such a function for each property. It needs only `ufl`."""
@@ -95,7 +102,7 @@ class Closure(Rock):
 
     def to_aspect(self, porosity: float) -> str:
         """Parameters of ASPECT's `melt simple` model that match this closure at one porosity."""
-        return aspect_snippet(self, porosity)
+        return aspect_snippet(self, as_number("porosity", porosity))
 
     def _with(self, smoothing: Smoothing | None) -> Self:
         if smoothing == self.smoothing:

@@ -1,7 +1,6 @@
 """An array that records what NumPy does to it, so that a property's code is its own formula."""
 
 import operator
-import sys
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -9,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from meltcell.closures.arguments import as_array
 from meltcell.closures.formulas.graph import Term, apply, variable
 
-# What stands for infinity in a language that has none.
-LARGEST = sys.float_info.max
+# What stands for infinity in a language that has none. It is a little under the largest double,
+# because FFCx writes constants with 16 digits, which would round that one up and out of range.
+LARGEST = 1e308
 _RECORDED = (
     *("add", "subtract", "multiply", "divide", "power", "log", "log1p", "exp", "tanh"),
     *("less", "less_equal", "equal", "logical_and", "logical_or", "logical_not", "where"),
@@ -59,9 +60,9 @@ def term_of(result: Any) -> Term:
     return _terms(result).item()
 
 
-def as_floats(values: Any) -> Any:
-    """`numpy.asarray(values, float)`, which lets a formula pass."""
-    return values if isinstance(values, Traced) else np.asarray(values, float)
+def as_floats(values: Any, name: str = "porosity") -> Any:
+    """The argument of that name as `as_array` reads it, or unchanged if it is a formula."""
+    return values if isinstance(values, Traced) else as_array(name, values)
 
 
 def record(operation: str, *operands: Any) -> Traced:

@@ -17,10 +17,10 @@ from meltcell.closures.constituents import Constituents
 _LABORATORY_RATE, _LEAST_STRESS = 1e-5, 1e5
 # Activation volumes are near 1e-5 m^3/mol, or 10 cm^3/mol.
 _GREATEST_VOLUME = 1e-3
-# Below these, an activation energy looks like kJ/mol, and a pressure like MPa or GPa.
-_LEAST_ENERGY, _LEAST_PRESSURE = 5e3, 5e4
-# Silicates, whose Q is above this, melt where Q / (R T) is 30 to 45. Ice melts above 150 K.
-_SILICATE_ENERGY, _COLDEST_SILICATE, _COLDEST_ICE = 2e5, 50.0, 150.0
+# No rock bears this stress, in Pa, so none can need more to creep at a geological rate.
+_GEOLOGICAL_RATE, _GREATEST_STRESS = 1e-15, 1e10
+# Silicates, whose Q is above this, melt where Q / (R T) is 30 to 45.
+_SILICATE_ENERGY, _COLDEST_SILICATE = 2e5, 50.0
 
 
 def consistency(given: Constituents, exponent: float) -> float:
@@ -54,17 +54,13 @@ def check_flow_law(given: Constituents, exponent: float | None) -> None:
 
 
 def doubts_of_flow_law(given: Constituents, exponent: float) -> Iterator[str]:
-    """What looks like a laboratory's units, and what plays no part."""
+    """Warnings about arguments that do not fit together as a flow law, or that play no part."""
     energy, temperature = given.activation_energy or 0, given.temperature
-    if 0 < energy < _LEAST_ENERGY:
-        yield f"activation_energy is only {energy:g} J/mol; was it given in kJ/mol?"
-    if 0 < (given.pressure or 0) < _LEAST_PRESSURE:
-        yield f"pressure is only {given.pressure:g} Pa; was it given in MPa or GPa?"
     if temperature:
         is_cold = energy > max(
             _SILICATE_ENERGY, _COLDEST_SILICATE * scipy.constants.gas_constant * temperature
         )
-        if is_cold or temperature < _COLDEST_ICE:
+        if is_cold:
             yield f"temperature is {temperature:g} K, which is cold for melt; was it in Celsius?"
         if given.activation_energy is None and given.activation_volume is None:
             yield "temperature plays no part without activation_energy"
@@ -76,6 +72,11 @@ def doubts_of_flow_law(given: Constituents, exponent: float) -> Iterator[str]:
             yield (
                 f"this solid creeps at {_LABORATORY_RATE:g} / s under only {stress:.2g} Pa; if "
                 f"flow_law_prefactor is for stresses in MPa, multiply it by {1e-6**exponent:.3g}"
+            )
+        if (stress := _stress(given, exponent, _GEOLOGICAL_RATE)) > _GREATEST_STRESS:
+            yield (
+                f"this solid needs {stress:.2g} Pa to creep at {_GEOLOGICAL_RATE:g} / s, which no "
+                "rock bears; check flow_law_prefactor, activation_energy and temperature"
             )
 
 

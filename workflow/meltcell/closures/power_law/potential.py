@@ -11,7 +11,7 @@ from meltcell.closures.power_law.terms import DEPTHS, Terms
 from meltcell.closures.power_law.weights import Corrections, Mixtures
 from meltcell.closures.smoothing import Smoothing
 from meltcell.physics.core.declaration import Physics
-from meltcell.support.arrays import Floats
+from meltcell.support.arrays import Flags, Floats
 
 # So many points at a time keep the arrays of their terms in the processor's cache.
 _BATCH = 1024
@@ -50,9 +50,8 @@ class Potential:
 
         U is the potential, so the first two are the bulk viscosity and 4 times the shear viscosity.
         """
-        of_compaction, of_shear = self._units(porosity)
         # A solid without melt cannot compact, so only shear softens it.
-        is_solid = np.isinf(of_compaction)
+        of_compaction, of_shear, is_solid = self._units(porosity)
         x, y = np.where(is_solid, 0, of_compaction) * np.abs(compaction), of_shear * np.abs(shear)
         size = np.hypot(x, y)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -81,14 +80,16 @@ class Potential:
 
     def spelled_out(self, porosity: Floats) -> tuple[Floats, Floats, Floats]:
         """Each term as (f^2 C^2 + 2 c f g C S + g^2 S^2)^(p/2): f and g by porosity, and c."""
-        of_compaction, of_shear = self._units(porosity[:, None])
+        of_compaction, of_shear, _ = self._units(porosity[:, None])
         f, g, cosines = self._terms(porosity).spelled_out()
         return f * of_compaction, g * of_shear, cosines
 
-    def _units(self, porosity: Floats) -> tuple[Floats, Floats]:
-        """What multiplies each rate to make its pure loading dissipate 1."""
+    def _units(self, porosity: Floats) -> tuple[Floats, Floats, Flags]:
+        """The factor on each rate that makes its pure loading dissipate 1, and where the first is
+        infinite. That is tested before taking the root, since UFL's infinity is a finite number.
+        """
         bulk, shear = (self._curves.evaluate(name, porosity) for name in self._pure)
-        return bulk ** (1 / self._power), (4 * shear) ** (1 / self._power)
+        return bulk ** (1 / self._power), (4 * shear) ** (1 / self._power), np.isinf(bulk)
 
     def _terms(self, porosity: Floats) -> Terms:
         if smoothing := self._curves.smoothing:

@@ -96,11 +96,11 @@ class PowerLawRock(Rock):
         """The compaction length in m, from the bulk and axial viscosities at these rates."""
         mobility = self.permeability(porosity) / self.constituents.needed("melt_viscosity")
         state = (porosity, compaction_rate, shear_rate)
+        bulk = self.bulk_viscosity(*state)
         with np.errstate(invalid="ignore"):
-            length = compaction.compaction_length(
-                mobility, self.bulk_viscosity(*state), self.axial_viscosity(*state)
-            )
-        return np.where(mobility == 0, 0.0, length)[()]
+            length = compaction.compaction_length(mobility, bulk, self.axial_viscosity(*state))
+        # Without permeability the length is 0, even if the viscosity is infinite.
+        return np.where((mobility == 0) & ~np.isnan(bulk), 0.0, length)[()]
 
     def maxwell_time(
         self, porosity: ArrayLike, compaction_rate: Rate = None, shear_rate: Rate = None
@@ -136,11 +136,13 @@ class PowerLawRock(Rock):
             raise ValueError("the solid's viscosity is infinite at a shear_rate of 0")
         return float(self.consistency * shear_rate ** (self.degree - 2))
 
-    def unit_of(self, name: str) -> float:
-        return self.consistency if name.startswith("power_law_") else super().unit_of(name)
+    def _unit_of_creep(self) -> float:
+        return self.consistency
 
     def potential_of(self, orientation: str) -> Potential:
         """The potential in "shear" or in "axial" shear, in the dataset's units."""
+        if orientation not in ("shear", "axial"):
+            raise ValueError(f"orientation is {orientation!r}, but must be 'shear' or 'axial'")
         physics = self._select("power_law")
         if orientation not in self._potentials:
             curves = self.in_use()[physics]
@@ -173,7 +175,7 @@ class PowerLawRock(Rock):
                 raise ValueError(
                     f"power-law creep depends on {name}, in 1/s, which was not given; it may be 0"
                 )
-            rates.append(as_floats(0 if rate is None else rate))
+            rates.append(as_floats(0 if rate is None else rate, name))
             if not isinstance(rate, Traced) and np.isinf(rates[-1]).any():
                 raise ValueError(f"{name} must be finite")
         return rates[0], rates[1]
