@@ -86,7 +86,7 @@ def test_the_bar_widens_to_hold_what_missing_cells_cost():
     is_near = cells["dihedral_angle"].between(30, 57) & cells["porosity"].between(0.002, 0.03)
     (name,) = cells.query("dihedral_angle == 48 and porosity == 0.005").index
     whole, holed = (
-        load_closure(each, dihedral_angle=48, grain_size=1)
+        load_closure(each, dihedral_angle=48, **UNIT)
         for each in (ATLAS, ATLAS.isel(cell=~is_near.to_numpy()))
     )
     miss = abs(holed.permeability(0.005) - cells["permeability"][name])

@@ -79,8 +79,8 @@ def test_two_headers_share_a_program_that_traps_bad_arithmetic(tmp_path):
     subprocess.run([tmp_path / "a.out"], check=True)
 
 
-def assembled(expression_of, porosity):
-    """An expression and its derivative, as UFL takes it, integrated over cells of unit length."""
+def form_on_a_line(expression_of, porosity):
+    """The integral of an expression over cells of unit length, and the field of porosity in it."""
     from mpi4py import MPI  # isort: skip
 
     import ufl
@@ -90,7 +90,16 @@ def assembled(expression_of, porosity):
     space = fem.functionspace(line, ("DG", 0))
     field = fem.Function(space)
     field.x.array[:] = porosity
-    form = expression_of(field) * ufl.TestFunction(space) * ufl.dx(degree=0)
+    return expression_of(field) * ufl.TestFunction(space) * ufl.dx(degree=0), field
+
+
+def assembled(expression_of, porosity):
+    """An expression and its derivative, as UFL takes it, integrated over cells of unit length."""
+    form, field = form_on_a_line(expression_of, porosity)
+
+    import ufl
+    from dolfinx import fem
+
     slopes = fem.assemble_matrix(fem.form(ufl.derivative(form, field))).to_dense().diagonal()
     return fem.assemble_vector(fem.form(form)).array, slopes
 
@@ -115,6 +124,26 @@ def test_the_commands_module_needs_only_ufl(capsys, tmp_path):
     values, _ = assembled(module["bulk_viscosity"], POROSITY)
     assert values[0] > 1e300
     np.testing.assert_allclose(values[1:], rock.bulk_viscosity(POROSITY[1:]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_exported_constant_survives_being_printed_with_16_digits(kind):
+    for rock in (rock_of(kind), rock_of(kind).for_solver()):
+        numbers = set(re.findall(r"[\d.]+e[+-]\d+", rock.to_c() + rock.to_ufl_module()))
+        assert all(sys.float_info.min < float(f"{float(n):.16}") < math.inf for n in numbers)
+
+
+def test_the_power_law_module_compiles_without_a_warning_and_is_right_without_melt(tmp_path):
+    rock, at = rock_of("dislocations"), np.array([0, 0.02])
+    (tmp_path / "closure.py").write_text(rock.to_ufl_module())
+    viscosity = runpy.run_path(tmp_path / "closure.py")["shear_viscosity"]
+    form, field = form_on_a_line(lambda field: viscosity(field, *RATES), at)
+
+    from dolfinx import fem
+
+    strict = {"cache_dir": tmp_path, "cffi_extra_compile_args": ["-O0", "-Werror=overflow"]}
+    values = fem.assemble_vector(fem.form(form, jit_options=strict)).array
+    np.testing.assert_allclose(values, rock.shear_viscosity(field.x.array, *RATES), rtol=1e-6)
 
 
 def test_the_commands_header(capsys):

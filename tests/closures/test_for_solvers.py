@@ -103,7 +103,7 @@ def test_the_bar_for_a_solver_holds_the_smoothing():
 @pytest.mark.filterwarnings("ignore:.*between the cells")
 def test_a_campaigns_jump_is_smoothed_too(new_families):
     rock = load_closure(gather(foams(), {}), dihedral_angle=80, grain_size=1)
-    at = math.sqrt(0.01 * 0.02) * np.array([0.999, 1.001, 1.05, 1.1])
+    at = 0.015 * np.array([0.999, 1.001, 1.05, 1.1])  # where the family says that pockets join
     shares = rock.for_solver().permeability(at[1:]) / rock.permeability(at[1:])
     assert shares == pytest.approx([0, 0.5, 1], abs=1e-4)
     assert rock.for_solver().permeability(at[0]) == 0

@@ -69,8 +69,7 @@ def test_conductivity_in_si_units(dataset, solid):
     exact = 1 / (PHI / 3 + (1 - PHI) / (contrast + 2)) - 2
     assert rock.conductivity(PHI) == pytest.approx(5 * exact, rel=5e-3)
     assert rock.formation_factor(PHI) == pytest.approx((3 - PHI) / (2 * PHI), rel=5e-3)
-    with pytest.warns(ClosureWarning, match="extrapolated"):
-        assert rock.conductivity(0) == pytest.approx(solid or 0)
+    assert rock.conductivity(0) == pytest.approx(solid or 0)
 
 
 def test_gassmanns_modulus_of_coated_spheres_is_the_bound_with_melt_inside(dataset):
@@ -87,8 +86,7 @@ def test_gassmanns_modulus_of_coated_spheres_is_the_bound_with_melt_inside(datas
         (rock.maxwell_time, 1e19 * (1 - PHI) / PHI / drained),
     ):
         assert found(PHI) == pytest.approx(exact, rel=1e-4)
-    with pytest.warns(ClosureWarning, match="extrapolated"):
-        assert rock.vp(0) == pytest.approx(np.sqrt(225e9 / 3300))
+    assert rock.vp(0) == pytest.approx(np.sqrt(225e9 / 3300))
 
 
 def test_one_modulus_of_the_solid_gives_the_other(dataset):

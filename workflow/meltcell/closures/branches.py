@@ -18,10 +18,12 @@ from meltcell.closures.curves import PowerLaw, Spline
 from meltcell.closures.formulas.tracing import Traced
 from meltcell.closures.selection import is_one_curve
 from meltcell.closures.smoothing import Curve, Smoothing
+from meltcell.closures.transitions import Transition, transitions_of
 from meltcell.dataset.columns import Column, columns_of
 from meltcell.dataset.errors import ResultsError
 from meltcell.dataset.regressions import regressions_of
 from meltcell.dataset.series import Series, distinct_shapes
+from meltcell.geometry.family import phases_in
 from meltcell.physics.core.declaration import Physics
 from meltcell.physics.core.quantity import DiluteLimit, Quantity
 from meltcell.support.arrays import Floats
@@ -29,6 +31,9 @@ from meltcell.support.arrays import Floats
 Form = Literal["smooth", "power_law"]
 # So that a porosity copied from a table, to six digits, is still inside the computed range.
 _ROUNDING = 1e-5
+# A known transition may miss the gap between two cells by this share: that of equilibrium melt
+# is a fit, good to 2e-4.
+_TRANSITION_SLACK = 1e-3
 
 
 class ClosureWarning(UserWarning):
@@ -80,6 +85,11 @@ class Branches:
         self.cells, self._label = distinct_shapes(series.family, self._series.cells, names), label
         self._whole_series = series
         self.branches = self._made_branches(physics, form)
+        self._transitions = [each for each in transitions_of(series) if each.affects(physics)]
+        # The porosities at which one branch gives way to the next.
+        self.borders = [self._border(*pair) for pair in pairwise(self.branches)]
+        for transition in sorted(self._transitions, key=lambda each: each.porosity):
+            self._vanish_beyond(transition, physics)
 
     def misfit(self) -> dict[str, float]:
         misses = {
@@ -92,11 +102,6 @@ class Branches:
         other = copy(self)
         other.smoothing = smoothing
         return other
-
-    @property
-    def borders(self) -> list[float]:
-        """The porosities at which one branch gives way to the next."""
-        return [math.sqrt(a.high * b.low) for a, b in pairwise(self.branches)]
 
     def nearest(self, porosity: Floats) -> np.ndarray:
         """The index of the branch that serves each porosity."""
@@ -127,7 +132,7 @@ class Branches:
         if not isinstance(porosity, Traced):
             self._warn_of_doubts(porosity)
         with np.errstate(divide="ignore", over="ignore"):
-            if (without_melt := self._limits[name].without_melt) is None:
+            if (without_melt := _without_melt(self._limits[name])) is None:
                 without_melt = float(curves[0](np.zeros(())))
             if self.smoothing:
                 return self.smoothing.levelled(curve, without_melt, porosity)[()]
@@ -142,7 +147,7 @@ class Branches:
             inside = (porosity >= branch.low * (1 - _ROUNDING)) & (
                 porosity <= branch.high * (1 + _ROUNDING)
             )
-            relative[inside] = 0
+            relative[inside] = np.fmax(relative[inside], 0)
             if curve := branch.curves.get(name):
                 own = by_cell.loc[branch.low : branch.high]
                 relative[inside] = np.interp(porosity[inside], own.index, own) + curve.misfit
@@ -163,29 +168,72 @@ class Branches:
                 run.index[-1],
                 {c.variable: curve_of(c, run) for c in columns if run[c.name].iloc[0] > 0},
             )
-            for run in self._runs(list(self.columns.values()))
+            for run in self._runs(list(self.columns.values()), physics)
         ]
+
+    def _known_border(self, below: Branch, above: Branch) -> float | None:
+        """The porosity of a known transition between two branches, if there is one."""
+        for each in self._transitions:
+            inside = min(max(each.porosity, below.high), math.nextafter(above.low, 0))
+            if math.isclose(inside, each.porosity, rel_tol=_TRANSITION_SLACK):
+                return inside
+        return None
+
+    def _border(self, below: Branch, above: Branch) -> float:
+        return self._known_border(below, above) or math.sqrt(below.high * above.low)
+
+    def _vanish_beyond(self, transition: Transition, physics: Physics) -> None:
+        """Add a branch of zeros where the family loses a connection beyond all the cells.
+
+        It has no cells, so its range is only the porosity of the nearest one.
+        """
+        if transition.is_lost_above:
+            last, index = self.branches[-1], len(self.branches)
+            end, is_beyond = last.high, transition.porosity >= last.high
+        else:
+            last, index = self.branches[0], 0
+            end, is_beyond = last.low, transition.porosity < last.low
+        kept = {k: curve for k, curve in last.curves.items() if not transition.zeroes(physics, k)}
+        if is_beyond and len(kept) < len(last.curves):
+            self.branches.insert(index, Branch(end, end, kept))
+            self.borders = sorted([*self.borders, transition.porosity])
 
     def _warn_of_doubts(self, at: Floats) -> None:
         low, high = self.branches[0].low, self.branches[-1].high
-        # A solver takes the porosity to 0 as a matter of course.
+        # The value at 0 is exact, and a solver takes the porosity there as a matter of course.
         doubts = {
             f"is outside the computed range, {low:.4g} to {high:.4g}, so the closure is "
-            "extrapolated": _between(at, -1, -1 if self.smoothing else low) | _between(at, high, 2)
+            "extrapolated": _between(at, 0, 0 if self.smoothing else low) | _between(at, high, 2)
         }
         for below, above in pairwise(self.branches):
             doubt = (
                 f"lies between the cells at {below.high:.4g} and {above.low:.4g}, where a phase "
-                "connects or pinches off; the nearer cell's side is used"
+                "connects or pinches off"
             )
+            if border := self._known_border(below, above):
+                doubt += f"; each side is extrapolated to the transition at {border:.4g}"
+            else:
+                doubt += "; the nearer cell's side is used"
             doubts[doubt] = _between(at, below.high, above.low)
+        for each in self._transitions:
+            if each.porosity < low if each.is_lost_above else each.porosity > high:
+                doubt = (
+                    f"lies beyond {each.porosity:.4g}, where the {each.phase} gains a connection "
+                    "that no cell has, so its properties are wrong there; add cells on that side"
+                )
+                side = (0, each.porosity) if each.is_lost_above else (each.porosity, 2)
+                doubts[doubt] = _between(at, *side)
         for doubt, where in doubts.items():
             if where.any():
                 warn(f"{self._label}: a porosity {doubt}")
 
-    def _runs(self, names: list[str]) -> list[pd.DataFrame]:
-        """Means by porosity, split where a phase or a property starts or stops being there."""
-        means = self.cells.groupby("porosity")[[*names, "melt_connected", "solid_connected"]].mean()
+    def _runs(self, names: list[str], physics: Physics) -> list[pd.DataFrame]:
+        """Means by porosity, split where a property becomes 0 or a phase connects or pinches off.
+
+        What is solved in the melt alone, as permeability is, does not feel the grains come loose.
+        """
+        felt = ["melt_connected"] + ["solid_connected"] * ("solid" in phases_in(physics.region))
+        means = self.cells.groupby("porosity")[[*names, *felt]].mean()
         positive = means.ffill().bfill() > 0
         starts = (positive != positive.shift()).any(axis=1)
         return [run for _, run in means.groupby(starts.cumsum())]
@@ -215,6 +263,13 @@ class Branches:
 def _limit(quantity: Quantity, series: Series) -> DiluteLimit:
     assert quantity.limit, "only such columns are properties"
     return quantity.limit_in(series.geometry) if quantity.limit_in else quantity.limit
+
+
+def _without_melt(limit: DiluteLimit) -> float | None:
+    """The exact value at porosity 0, which a fitted power law may miss; None if it is not known."""
+    if limit.without_melt is not None or limit.power == 0:
+        return limit.without_melt
+    return math.inf if limit.logarithm or (limit.power or 0) < 0 else limit.value
 
 
 def _zero(porosity: Floats) -> Floats:
