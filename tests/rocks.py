@@ -1,9 +1,13 @@
 """Closures of every kind, for the tests of what any closure can do."""
 
+from dataclasses import replace
 from functools import cache
 
 import meltcell
+from meltcell.physics import make_physics
+from meltcell.physics.core.averages import Averages
 from released.files import STORED
+from synthetic import record
 
 FLOW = {"grain_size": 2e-3, "solid_viscosity": 1e19, "melt_viscosity": 10}
 OBSERVABLE = {
@@ -46,3 +50,26 @@ def finite_properties(rock):
 
 def flags(options):
     return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+
+
+def kozeny_carman(porosity):
+    return porosity**3 / (180 * (1 - porosity) ** 2)
+
+
+def mush_laws(phi):
+    strains = {"mean_strain_normal": -phi / 9, "mean_strain_shear": -phi / 6}
+    return {"permeability": kozeny_carman(phi), "mean_pressure": (1 - phi) / phi, **strains}
+
+
+def mush_cells(lattice, porosities):
+    return [record("grains", lattice=lattice, porosity=p, averages=mush_laws) for p in porosities]
+
+
+def with_diffusion_creep(results):
+    """The same cell of grains with made-up viscosities. Those in extension are 0 if bcc slides."""
+    physics, cell = make_physics("diffusion_creep"), results.cell
+    slides = cell.parameters["lattice"] == "bcc" and cell.parameters["sphere_radius"] < 0.5
+    values = {name: 0.0 if slides and "axial" in name else 4e-4 for name in physics.quantities}
+    averages = Averages("grains", cell.porosity, values, dict.fromkeys(values, 0.0))
+    cell = replace(cell, physics=[*cell.physics, [physics.name, {}]])
+    return replace(results, cell=cell, averages=results.averages | {physics.folder: averages})

@@ -1,7 +1,6 @@
 """Where a closure switches between connected and disconnected cells, and its value without melt."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,29 +11,13 @@ from meltcell.closures.atlas.pinch_off import FOLDS
 from meltcell.closures.atlas.shipped import MARK
 from meltcell.closures.branches import quietly
 from meltcell.dataset.gathering import gather
-from meltcell.physics import make_physics
-from meltcell.physics.core.averages import Averages
-from rocks import FLOW, KINDS, rock_of
-from synthetic import record
+from rocks import FLOW, KINDS, kozeny_carman, mush_cells, rock_of, with_diffusion_creep
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 # One less the packing fraction of touching spheres.
 LOOSE = {"sc": 1 - math.pi / 6, "bcc": 1 - math.pi * 3**0.5 / 8, "fcc": 1 - math.pi / 18**0.5}
 BESIDE = np.array([1 - 1e-6, 1 + 1e-6])
-
-
-def kozeny_carman(porosity):
-    return porosity**3 / (180 * (1 - porosity) ** 2)
-
-
-def mush_laws(phi):
-    strains = {"mean_strain_normal": -phi / 9, "mean_strain_shear": -phi / 6}
-    return {"permeability": kozeny_carman(phi), "mean_pressure": (1 - phi) / phi, **strains}
-
-
-def mush_cells(lattice, porosities):
-    return [record("grains", lattice=lattice, porosity=p, averages=mush_laws) for p in porosities]
 
 
 @cache
@@ -78,13 +61,7 @@ def test_cells_of_loose_grains_do_not_pass_for_touching_ones():
 @pytest.mark.parametrize("porosities", [(0.03, 0.04, 0.05, 0.15, 0.2), (0.03, 0.04, 0.05)])
 @quietly()
 def test_bcc_grains_slide_in_extension_once_their_second_contacts_open(porosities):
-    physics, cells = make_physics("diffusion_creep"), []
-    for each in mush_cells("bcc", porosities):
-        slides = each.cell.parameters["sphere_radius"] < 0.5
-        values = {name: 0.0 if slides and "axial" in name else 4e-4 for name in physics.quantities}
-        averages = Averages("grains", each.cell.porosity, values, dict.fromkeys(values, 0.0))
-        cell = replace(each.cell, physics=[*each.cell.physics, [physics.name, {}]])
-        cells.append(replace(each, cell=cell, averages=each.averages | {physics.folder: averages}))
+    cells = [with_diffusion_creep(each) for each in mush_cells("bcc", porosities)]
     # Two spheres of radius 1/2, less sixteen caps where the nearest neighbours overlap.
     height = 0.5 - 3**0.5 / 4
     at = (1 - math.pi / 3 + 16 * math.pi * height**2 * (0.5 - height / 3)) * BESIDE

@@ -71,6 +71,7 @@ def test_the_page_opens_with_findings_and_each_physics_is_drawn_beside_its_laws(
     assert findings.count("at 1 times the Hashin-Shtrikman upper bound") == 4
     assert "at 1 times the Hashin-Shtrikman lower bound" in findings
     assert "Takei (2002) gives" in findings and "Tyburczy (1999) gives" in findings
+    assert "Ranges of the published laws" in findings and "of their samples" in findings
 
     (chart,) = properties.charts(study_of(dataset), make_physics("conductivity"))
     _, bound, archie, _ = (line.get_xydata().T for line in chart.finish().axes[0].lines)

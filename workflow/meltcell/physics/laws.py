@@ -1,6 +1,9 @@
 """Bounds and published laws to draw beside our cells. No solve depends on this module."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,17 +12,54 @@ from meltcell.support.arrays import Floats
 
 BOUND = "Hashin-Shtrikman {}bound"
 
+
+@dataclass(frozen=True)
+class Validity:
+    """The range in which a published law holds. The report uses the law nowhere else.
+
+    Use it as a decorator of the law's function. Each pair is a least and a greatest value.
+    """
+
+    porosity: tuple[float, float] = (0.0, 1.0)
+    contiguity: tuple[float, float] = (0.0, 1.0)
+    poisson_ratio: tuple[float, float] = (-1.0, 0.5)
+    grains: tuple[str, ...] = ()  # the values of a family's `dry_grain`; empty for any family
+    needs_connected_melt: bool = False
+    basis: str = ""  # where the range comes from, for the report's reader
+
+    def __call__[Law: Callable[..., Any]](self, function: Law) -> Law:
+        vars(function)["validity"] = self
+        return function
+
+
+def validity_of(comparison: Comparison) -> Validity:
+    """The range of a comparison's function. A bound or an exact solution has no limits."""
+    function = comparison.function
+    if isinstance(function, partial) and not hasattr(function, "validity"):
+        function = function.func
+    return getattr(function, "validity", Validity())
+
+
+# The laws of diffusion creep below are in the units of a cell that holds two of these grains.
+_TETRAKAIDECAHEDRA = ("tetrakaidecahedron", "Kelvin cell")
+
+
+@Validity(porosity=(0.016, 0.2), basis="the melt fractions of their scans of olivine and basalt")
+def miller_permeability(porosity: Floats, grain_size: Floats) -> Floats:
+    return grain_size**2 * porosity**2.7 / 58
+
+
+@Validity(
+    porosity=(0.1, 0.3),
+    basis="the lower limit is his; the upper is meltcell's, where real grains start to repack",
+)
+def rudge_permeability(porosity: Floats, grain_size: Floats) -> Floats:
+    return grain_size**2 * porosity**3 / 75
+
+
 PERMEABILITY_LAWS = (
-    Comparison(
-        "Miller and others (2014)",
-        lambda porosity, grain_size: grain_size**2 * porosity**2.7 / 58,
-        needs=("porosity", "grain_size"),
-    ),
-    Comparison(
-        "Rudge (2018; for over 10% melt)",
-        lambda porosity, grain_size: grain_size**2 * porosity**3 / 75,
-        needs=("porosity", "grain_size"),
-    ),
+    Comparison("Miller and others (2014)", miller_permeability, ("porosity", "grain_size")),
+    Comparison("Rudge (2018; for over 10% melt)", rudge_permeability, ("porosity", "grain_size")),
 )
 BULK_VISCOSITY_BOUND = Comparison(
     BOUND.format("upper "), lambda porosity: 4 * (1 - porosity) / (3 * porosity), is_bound=True
@@ -41,6 +81,14 @@ ARCHIE_LAWS = {
     "ten Grotenhuis and others (2005)": (1.47, 1.30),
     "Roberts and Tyburczy (1999)": (0.73, 0.98),
 }
+_ARCHIE_RANGES = {
+    "ten Grotenhuis and others (2005)": Validity(
+        porosity=(0.01, 0.1), basis="the melt fractions of their samples"
+    ),
+    "Roberts and Tyburczy (1999)": Validity(
+        porosity=(0.01, 0.1), basis="meltcell's choice: that of the other experiments on olivine"
+    ),
+}
 # Takei's (2002) coefficients: for each of three functions of contiguity, a polynomial in Poisson's
 # ratio. The last function's power of 1 - contiguity follows.
 _TAKEI = {
@@ -56,10 +104,23 @@ _TAKEI = {
 LABORATORY_WEAKENING = 27
 
 
+@Validity(
+    porosity=(0.0, 0.12),
+    grains=_TETRAKAIDECAHEDRA,
+    basis="meltcell's choice, well short of where real grains repack; the law is scaled by the "
+    "viscosity of these grains without melt",
+)
 def laboratory_viscosity(porosity: Floats, without_melt: float) -> Floats:
     return without_melt * np.exp(-LABORATORY_WEAKENING * porosity)
 
 
+@Validity(
+    porosity=(0.0, 0.1),
+    grains=_TETRAKAIDECAHEDRA,
+    needs_connected_melt=True,
+    basis="the grains are his; the limit is meltcell's, since melt wets their boundaries from "
+    "0.11 and the fit turns negative near 0.19",
+)
 def rudge_viscosity(porosity: Floats, kind: str) -> Floats:
     """His (2018) fit of the "bulk" or "mean_shear" viscosity in Nabarro-Herring creep.
 
@@ -94,10 +155,19 @@ def of_conductivity(contrast: float) -> tuple[Comparison, ...]:
         if host
     ]
     # The laboratory's laws leave out the solid's own current.
-    laboratory = [Comparison(law, partial(archie, law=law)) for law in ARCHIE_LAWS if not contrast]
+    laboratory = [
+        Comparison(law, _ARCHIE_RANGES[law](partial(archie, law=law)))
+        for law in ARCHIE_LAWS
+        if not contrast
+    ]
     return (*bounds, *laboratory)
 
 
+@Validity(
+    contiguity=(0.1, 1.0),
+    poisson_ratio=(0.05, 0.45),
+    basis="meltcell's choice, since the polynomials in these two are fits",
+)
 def takei(porosity: Floats, contiguity: Floats, kind: str, poisson_ratio: float) -> Floats:
     """The drained "bulk" or "shear" modulus over the solid's, from the grains' contiguity."""
     polynomials, power = _TAKEI[kind]

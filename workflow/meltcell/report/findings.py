@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from meltcell.dataset.columns import Column
 from meltcell.dataset.series import Series, relative_error
+from meltcell.physics.core.quantity import Comparison
+from meltcell.physics.laws import validity_of
 from meltcell.report.figures.study import (
     FRACTIONS,
     Law,
     Study,
-    compared,
     evenly,
     in_words,
     metres_in,
 )
+from meltcell.report.law_ranges import in_range, nonzero_cells, range_in_words, values_in_range
 from meltcell.support.arrays import Floats
 
 MOST_SERIES, MOST_PROPERTIES = 6, 12
@@ -39,7 +40,7 @@ def findings(study: Study) -> dict[str, list[str]]:
 
 
 def _sentences(study: Study, series: Series, column: Column) -> Iterator[str]:
-    cells = series.cells[series.cells[column.name].abs() > 0].sort_values("porosity")
+    cells = nonzero_cells(series, column)
     if cells.empty:
         yield f"{series.label}: exactly 0."
         return
@@ -56,7 +57,8 @@ def _sentences(study: Study, series: Series, column: Column) -> Iterator[str]:
         yield f"The position of the wall adds up to {100 * wall:.2g}%."
     if law := study.fullest_law(series, column.name, FRACTIONS):
         yield f"{_formula(law)} misses the cells by up to {100 * abs(law.residuals).max():.2g}%."
-    yield from _comparisons(column, cells)
+    for comparison in column.quantity.comparisons:
+        yield _comparison(comparison, series, column)
 
 
 def _formula(law: Law) -> str:
@@ -66,14 +68,29 @@ def _formula(law: Law) -> str:
     return f"The law {np.exp(min(log_prefactor, 700)):.3g} {powers}"
 
 
-def _comparisons(column: Column, cells: pd.DataFrame) -> Iterator[str]:
-    for comparison in column.quantity.comparisons:
-        ratios = compared(comparison, cells) / cells[column.name].to_numpy()
-        if (ratios := ratios[np.isfinite(ratios) & (ratios > 0)]).size:
-            if comparison.is_bound:
-                yield f"The cells are at {_range(1 / ratios)} times the {comparison.label}."
-            else:
-                yield f"The law of {comparison.label} gives {_range(ratios)} times our values."
+def _comparison(comparison: Comparison, series: Series, column: Column) -> str:
+    """How a bound or a published law compares with the cells in its range, or why it does not."""
+    cells, inside = nonzero_cells(series, column), in_range(comparison, series, column)
+    subject = f"The {'' if comparison.is_bound else 'law of '}{comparison.label}"
+    limits = range_in_words(validity_of(comparison))
+    if lacking := [n for n in comparison.needs if n not in cells or cells[n].isna().all()]:
+        return f"{subject} is not compared: these cells have no {lacking[0].replace('_', ' ')}."
+    if not inside.any():
+        return f"{subject} is not compared: no cell is in its range ({limits})."
+    ratios = (values_in_range(comparison, series, column) / cells[column.name].to_numpy())[inside]
+    if not (usable := ratios[np.isfinite(ratios) & (ratios > 0)]).size:
+        return f"{subject} is not compared: it has no positive value at these cells."
+    if comparison.is_bound:
+        sentence = f"The cells are at {_range(1 / usable)} times the {comparison.label}"
+    else:
+        sentence = f"{subject} gives {_range(usable)} times our values"
+    if limits:
+        sentence += (
+            f" in its range ({limits}), which holds {inside.sum()} of the {len(cells)} cells"
+        )
+    if unusable := len(ratios) - len(usable):
+        sentence += f"; it has no positive value at {unusable} of the cells"
+    return f"{sentence}."
 
 
 def _range(values: Floats) -> str:

@@ -15,7 +15,7 @@ import xarray as xr
 from meltcell.dataset.files import failures_of
 from meltcell.dataset.regressions import explain_left_out
 from meltcell.dataset.summary import doubts, headline, kept, shortfalls
-from meltcell.report import listings
+from meltcell.report import listings, paper
 from meltcell.report.drawing import PlannedFigure, draw_all
 from meltcell.report.figures import (
     compaction,
@@ -30,6 +30,7 @@ from meltcell.report.figures import (
 from meltcell.report.figures.chart import STYLE
 from meltcell.report.figures.study import Study, evenly
 from meltcell.report.findings import findings
+from meltcell.report.law_ranges import table_of_ranges
 
 # The physics that the paper has figures of. Any other is drawn from its declaration.
 PAPERS_CHARTS = {"permeability": permeability.charts, "viscosity": viscosity.charts}
@@ -70,6 +71,8 @@ def write_report(
         families=study.cells.groupby("family", sort=False)["porosity"].agg(["size", "min", "max"]),
         failures=failures_of(dataset),
         findings=findings(study),
+        law_ranges=table_of_ranges(study),
+        dilute_porosity=paper.DILUTE_POROSITY,
         kept=kept(study.cells),
         doubts=doubts(study.cells),
         shortfalls=shortfalls(study.cells),

@@ -5,6 +5,8 @@ import pandas as pd
 
 from meltcell.support.arrays import Floats
 
+# The laws for a little melt state no limit of their own. They are drawn up to this porosity.
+DILUTE_POROSITY = 0.1
 _FRACTIONS = "porosity+solid_fraction"
 HYBRID = ("sphere_tubes", "permeability", "effective_porosity+porosity")
 

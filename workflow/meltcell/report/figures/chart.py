@@ -1,5 +1,6 @@
 """One figure: a grid of panels, and a legend that they share."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
+from meltcell.dataset.columns import Column
 from meltcell.dataset.regressions import design_matrix
 from meltcell.dataset.series import Series
+from meltcell.physics.core.quantity import Comparison
+from meltcell.physics.laws import validity_of
 from meltcell.report import paper
 from meltcell.report.figures.study import Study, compared
+from meltcell.report.law_ranges import nonzero_cells, suits, values_in_range
 from meltcell.support.arrays import Floats
 
 STYLE: Any = {
@@ -165,33 +170,53 @@ class Chart:
         (line,) = axes.plot(x, y, color="black", linestyle=linestyle, linewidth=0.9)
         self._later_keys.setdefault(label, line)
 
+    def dilute_model(
+        self,
+        axes: Axes,
+        porosity: Floats,
+        model: Callable[[Floats], Floats],
+        label: str,
+        linestyle: Any = ":",
+    ) -> None:
+        """Draw a law for little melt, at those porosities that are small enough for it."""
+        if (at := clipped(porosity, 0, paper.DILUTE_POROSITY)).size:
+            self.model(axes, at, model(at), label, linestyle)
+
     def compare(self, axes: Axes, quantity: str) -> None:
-        """Draw the bounds and published laws that a result's physics declares."""
-        shown = self.study.having(quantity)
-        porosity = np.concatenate([s.cells["porosity"][s.cells[quantity].abs() > 0] for s in shown])
-        limits = axes.dataLim.frozen()
-        comparisons = self.study.results[quantity].quantity.comparisons
-        for comparison in comparisons:
+        """Draw the bounds and published laws that a result's physics declares, in their ranges."""
+        limits, column = axes.dataLim.frozen(), self.study.results[quantity]
+        for comparison in column.quantity.comparisons:
             # The panels share one legend, so a law keeps its dashes in all of them.
             dashes = self._dashes.setdefault(
                 comparison.label, _DASHES[len(self._dashes) % len(_DASHES)]
             )
             colour: Any = "0.55" if comparison.is_bound else "black"
-            curves = [(pd.DataFrame({"porosity": span(porosity, margin=1.15)}), colour)]
-            if comparison.needs != ("porosity",):  # then each series has its own
-                curves = [
-                    (s.cells.sort_values("porosity"), self.study.looks[s].colour) for s in shown
-                ]
             style: Any = {"linestyle": dashes, "linewidth": 0.9}
-            for cells, own in curves:
-                if np.isfinite(values := compared(comparison, cells)).any():
-                    marker = "+" if len(cells) == 1 else ""
-                    axes.plot(cells["porosity"], values, color=own, marker=marker, **style)
+            for porosity, values, own in self._curves_of(comparison, column):
+                if count := np.isfinite(values).sum():
+                    marker = "+" if count == 1 else ""
+                    own = colour if own is None else own
+                    axes.plot(porosity, values, color=own, marker=marker, **style)
                     self.key(comparison.label, later=True, color=colour, **style)
         # One that lies decades from the cells must not set the scale.
         if axes.get_yscale() == "log":
             low, high = axes.dataLim.intervaly
             axes.dataLim.intervaly = max(low, limits.y0 / 30), min(high, limits.y1 * 30)
+
+    def _curves_of(
+        self, comparison: Comparison, column: Column
+    ) -> Iterator[tuple[Floats, Floats, Any]]:
+        """A law's curves: porosities, values, and a colour unless all series share the curve."""
+        shown = [s for s in self.study.having(column.name) if suits(comparison, s, column)]
+        porosities = [nonzero_cells(series, column)["porosity"].to_numpy() for series in shown]
+        if comparison.needs != ("porosity",):  # then each series has its own
+            for series, porosity in zip(shown, porosities, strict=True):
+                values = values_in_range(comparison, series, column)
+                yield porosity, values, self.study.looks[series].colour
+        elif any(np.isfinite(values_in_range(comparison, s, column)).any() for s in shown):
+            at = span(np.concatenate(porosities), margin=1.15)
+            at = clipped(at, *validity_of(comparison).porosity)
+            yield at, compared(comparison, pd.DataFrame({"porosity": at})), None
 
     def finish(self) -> Figure:
         keys, (rows, columns) = self._keys | self._later_keys, self._shape
@@ -223,6 +248,12 @@ def span(values: Floats | pd.Series, margin: float = 1.0) -> Floats:
     """Points at which to draw a curve across the values, all of which lie between 0 and 1."""
     low, high = np.nanmin(values), np.nanmax(values)
     return np.geomspace(low / margin, min(high * margin, (1 + high) / 2), 80)
+
+
+def clipped(at: Floats, low: float, high: float) -> Floats:
+    """Points at which to draw the part of a curve between two limits; none if it lies outside."""
+    low, high = max(at.min(), low), min(at.max(), high)
+    return np.geomspace(low, high, len(at)) if low < high else np.empty(0)
 
 
 def _label_logarithmic_ticks(axes: Axes) -> None:

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from meltcell.report import paper
 from meltcell.report.figures.chart import POROSITY, Chart, span
 from meltcell.report.figures.study import Study
+from meltcell.support.arrays import Floats
 
 LENGTH = "compaction length $\\delta\\,/\\,\\ell\\sqrt{\\mu_s/\\mu_f}$"
 
@@ -28,12 +31,21 @@ def _lengths(study: Study) -> Chart:
     for series in study.drawn("compaction_length"):
         chart.data(axes, series, "porosity", "compaction_length", "porosity")
     at = span(study.cells["porosity"][study.cells["compaction_length"] > 0], margin=1.15)
-    chart.model(axes, at, paper.compaction_length_estimate(at, at), "the paper's estimate", "--")
-    chart.model(axes, at, paper.compaction_length_bound(at), "the paper's bound", "-")
-    permeability = paper.turcotte_schubert_permeability(at)
-    constant = paper.mckenzie_compaction_length(at, permeability, at**0)
-    chart.model(axes, at, constant, "McKenzie, constant bulk viscosity")
+    chart.dilute_model(
+        axes,
+        at,
+        lambda phi: paper.compaction_length_estimate(phi, phi),
+        "the paper's estimate",
+        "--",
+    )
+    chart.dilute_model(axes, at, paper.compaction_length_bound, "the paper's bound", "-")
+    chart.dilute_model(axes, at, _mckenzie_length, "McKenzie, constant bulk viscosity")
     return chart
+
+
+def _mckenzie_length(porosity: Floats) -> Floats:
+    permeability = paper.turcotte_schubert_permeability(porosity)
+    return paper.mckenzie_compaction_length(porosity, permeability, porosity**0)
 
 
 def _expressions(study: Study) -> Chart:
@@ -43,9 +55,12 @@ def _expressions(study: Study) -> Chart:
         "(b) McKenzie's √(k (1 - φ)(ζ + 4/3))."
     )
     titles = ["the paper's", "McKenzie's"]
-    if (study.cells["effective_porosity"] > 0).any():
+    is_dilute = study.cells["porosity"] <= paper.DILUTE_POROSITY
+    if (is_dilute & (study.cells["effective_porosity"] > 0)).any():
         titles.append("the estimate")
-        caption += " (c) The paper's estimate from porosity and effective porosity."
+        caption += (
+            " (c) The paper's estimate from porosity and effective porosity, for little melt."
+        )
     chart = Chart(study, "compaction_length_ratios", caption, columns=len(titles))
     panels = [chart.panel(POROSITY, "ratio to ours", "x", title) for title in titles]
     for series in study.having("compaction_length"):
@@ -57,7 +72,11 @@ def _expressions(study: Study) -> Chart:
         lengths = (
             paper.compaction_length_expression(cells),
             paper.mckenzie_compaction_length(porosity, permeability, bulk),
-            paper.compaction_length_estimate(porosity, effective),
+            np.where(
+                porosity <= paper.DILUTE_POROSITY,
+                paper.compaction_length_estimate(porosity, effective),
+                np.nan,
+            ),
         )
         for axes, length in zip(panels, lengths, strict=False):
             chart.points(axes, series, porosity, length / cells["compaction_length"], cells=cells)

@@ -32,7 +32,7 @@ def _against_porosity(study: Study, every_series: list[Series]) -> Chart:
         chart.data(axes, series, "porosity", "permeability", "porosity")
     at = span(study.cells["porosity"][study.cells["permeability"] > 0], margin=1.15)
     label = "Turcotte-Schubert, $\\phi^2/72\\pi$"
-    chart.model(axes, at, paper.turcotte_schubert_permeability(at), label)
+    chart.dilute_model(axes, at, paper.turcotte_schubert_permeability, label)
     chart.compare(axes, "permeability")
     return chart
 

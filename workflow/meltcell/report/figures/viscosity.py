@@ -1,6 +1,10 @@
 """The solid's averages and viscosities against porosity."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
 
 from meltcell.dataset.series import Series
 from meltcell.report import paper
@@ -33,7 +37,7 @@ def charts(study: Study) -> Iterator[Chart]:
         axes = chart.panel(POROSITY, f"$-\\langle e_{{{indices}}}(\\chi^{{{indices}}})\\rangle$")
         for series in solids:
             chart.data(axes, series, "porosity", f"mean_strain_{kind}", FRACTIONS)
-        chart.model(axes, at, slope * at, f"dilute spheres, ${limit}$")
+        chart.dilute_model(axes, at, partial(np.multiply, slope), f"dilute spheres, ${limit}$")
         yield chart
     yield _shear_viscosities(study, solids, at)
 
@@ -47,9 +51,17 @@ def _mean_pressure(study: Study, solids: list[Series], at: Floats) -> Chart:
     axes = chart.panel(POROSITY, PRESSURE)
     for series in solids:
         chart.data(axes, series, "porosity", "mean_pressure", FRACTIONS)
-    for model, label, linestyle in BUBBLE_MODELS:
-        chart.model(axes, at, model(at) + 2 / 3 * (1 - at), label, linestyle)
+    _bubble_models(chart, axes, at, lambda porosity, bulk: bulk + 2 / 3 * (1 - porosity))
     return chart
+
+
+def _bubble_models(
+    chart: Chart, axes: Axes, at: Floats, shown: Callable[[Floats, Floats], Floats]
+) -> None:
+    """Draw both models, as `shown` of the porosity and their bulk viscosity."""
+    (taylor, *dilute_style), (bound, *bound_style) = BUBBLE_MODELS
+    chart.dilute_model(axes, at, lambda porosity: shown(porosity, taylor(porosity)), *dilute_style)
+    chart.model(axes, at, shown(at, bound(at)), *bound_style)
 
 
 def _spherical_shell(study: Study, series: Series) -> Chart:
@@ -77,9 +89,8 @@ def _bulk_viscosity(study: Study, solids: list[Series], at: Floats) -> Chart:
         porosity = series.cells["porosity"]
         value, error = (porosity * series.cells[f"bulk_viscosity{end}"] for end in ("", "_error"))
         chart.points(scaled, series, porosity, value, error)
-    for model, label, linestyle in BUBBLE_MODELS:
-        chart.model(plain, at, model(at), label, linestyle)
-        chart.model(scaled, at, at * model(at), label, linestyle)
+    _bubble_models(chart, plain, at, lambda _, bulk: bulk)
+    _bubble_models(chart, scaled, at, np.multiply)
     return chart
 
 
@@ -90,7 +101,8 @@ def _shear_viscosities(study: Study, solids: list[Series], at: Floats) -> Chart:
         axes = chart.panel(POROSITY, f"{kind} viscosity / $\\mu_s$", "")
         for series in solids:
             chart.data(axes, series, "porosity", f"{kind}_viscosity", "solid_fraction")
-        dilute = at[at < 0.6]
-        chart.model(axes, dilute, 1 - 5 * dilute / 3, "dilute spheres, $1-5\\phi/3$")
+        chart.dilute_model(
+            axes, at, lambda porosity: 1 - 5 * porosity / 3, "dilute spheres, $1-5\\phi/3$"
+        )
         chart.compare(axes, f"{kind}_viscosity")
     return chart
