@@ -44,10 +44,10 @@ def _unmasked(values: Any) -> Floats:
         # NumPy would drop the masks of the arrays in a list.
         return np.array([_unmasked(each) for each in values])
     array = np.asanyarray(values)  # a variable of netCDF4 turns into a masked array here
-    found, shown = np.asarray(array), ~np.ma.getmask(array)
-    if not np.all(shown):
-        found = np.full(array.shape, np.nan)
+    if np.ma.is_masked(array):
+        found, shown = np.full(array.shape, np.nan), ~np.ma.getmaskarray(array)
         found[shown] = _unmasked(np.asarray(array)[shown])
-    elif found.dtype == object and found.ndim:
-        found = _unmasked(found.tolist()).reshape(found.shape)
-    return np.asarray(found, float)
+        return found
+    if array.dtype == object and array.ndim:  # its entries may be masked themselves
+        return _unmasked(array.tolist()).reshape(array.shape)
+    return np.asarray(array, float)
