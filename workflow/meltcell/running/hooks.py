@@ -21,10 +21,11 @@ from meltcell.campaign.inputs.documents import Document, overridden
 from meltcell.campaign.inputs.errors import InputError
 from meltcell.campaign.jobs import driver
 from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_module
-from meltcell.campaign.jobs.plan import upgrade_notice
+from meltcell.campaign.jobs.plan import damage_notices, upgrade_notice
 from meltcell.campaign.jobs.shell import shell_prefix
 from meltcell.running import slurm
 from meltcell.running.jobs import is_of, script_of
+from meltcell.running.staleness import follow_the_plan
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
 from meltcell.running.warming import warm_servers
 
@@ -97,6 +98,8 @@ class _Run:
         if not module:
             config.update(self.campaign.configuration.model_dump())
             workflow.configfiles += INVOCATION.configfiles
+        if not workflow.remote_exec:
+            follow_the_plan(workflow, self.campaign)
         self.has_started, self.while_running = False, ExitStack()
         self.execute, workflow.execute = workflow.execute, self._execute
 
@@ -126,7 +129,7 @@ class _Run:
             return self.execute(executor_plugin=executor_plugin, **options)
 
     def _prepare_run(self, submits: bool) -> None:
-        if notice := upgrade_notice(self.campaign):
+        for notice in filter(None, [upgrade_notice(self.campaign), *damage_notices(self.campaign)]):
             print(f"meltcell: {notice}", file=sys.stderr)
         if self.workflow.group_settings.group_components.get(GROUP_NAME, 1) > 1:
             os.environ[PACKED_VARIABLE] = "1"

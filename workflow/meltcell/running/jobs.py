@@ -24,5 +24,5 @@ def is_of(job: Any, campaign: Campaign) -> bool:
 
 def script_of(job: Any) -> str:
     """The name of the script that a job runs, whatever a module has named its rule."""
-    found = re.search(r"\$scripts/(\w+)\.py", job.rule.shellcmd or "")
+    found = re.search(r"^meltcell_job;.*\$scripts/(\w+)\.py", job.rule.shellcmd or "")
     return found[1] if found else ""

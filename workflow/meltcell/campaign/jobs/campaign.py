@@ -23,6 +23,9 @@ from meltcell.support.job import atomic
 DEFAULT_CONFIGURATION = Path("config/config.yaml")
 STATE_FOLDER = ".meltcell"
 FINAL_STAGES = ("gather", "fit", "report")
+# These keys of the configuration have no part in the dataset's key. The first two act through the
+# cells, however they are spelt, and the others only say where and how the jobs run.
+_NOT_IN_THE_KEY = {"geometries", "physics", "results", "jobs", "slurm"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Campaign:
         return self.results / STATE_FOLDER / "campaign.json"
 
     def stamp(self, stage: str) -> Path:
-        """Exists if the outputs of that final stage belong to this campaign."""
+        """The file that ties the outputs of that final stage to this campaign: see `stamps`."""
         return self.results / STATE_FOLDER / stage / self.keys[stage]
 
     @cached_property
@@ -59,7 +62,10 @@ class Campaign:
 
     @classmethod
     def load(cls, snapshot: str | Path, key: str | None = None) -> Self:
-        content = json.loads(Path(snapshot).read_text())
+        try:
+            content = json.loads(Path(snapshot).read_text())
+        except ValueError:
+            raise InputError(f"{snapshot} is damaged; run the campaign again") from None
         if key is not None and key not in content["keys"].values():
             raise InputError(f"{snapshot} describes another campaign; was --no-hooks given?")
         tasks = {
@@ -112,11 +118,12 @@ def campaign_of(document: Document, is_dry_run: bool = False) -> Campaign:
     digests.remember()
 
     averages = [(t.kept_keys or t.keys)["average"] for own in tasks.values() for t in own.values()]
-    # A physics that needs no solve has no key, but has its variables.
-    about = json.dumps([(cell.labels, records[cell.name].physics) for cell in cells])
+    # A physics that needs no solve has no key, but the dataset has its variables and settings.
+    settings = configuration.model_dump(exclude=_NOT_IN_THE_KEY)
+    about = json.dumps([settings, *map(vars, records.values())], sort_keys=True)
     names = {each.name for cell in cells for each in cell.physics}
     names |= {each.name for each in default_physics()}
-    key = key_of(*records, *averages, about, *(physics_digest(n, "gather") for n in sorted(names)))
+    key = key_of(*averages, about, *(physics_digest(n, "gather") for n in sorted(names)))
     keys = {}
     for stage in FINAL_STAGES:
         keys[stage] = key = key_of(key, script_digest(stage))

@@ -16,8 +16,10 @@ from typing import Any
 from meltcell.campaign.inputs.errors import Complaints, InputError
 from meltcell.campaign.jobs.campaign import Campaign, read_campaign
 from meltcell.campaign.jobs.progress import failures, reason, stale_final_stages, stale_stages
+from meltcell.campaign.jobs.publishing import keep_altered_files, open_staging
 from meltcell.campaign.jobs.resources import mesh_minutes
 from meltcell.campaign.jobs.shell import import_path
+from meltcell.campaign.jobs.stamps import FINAL_FILES
 from meltcell.campaign.jobs.tasks import Task
 from meltcell.campaign.layout import INSTALLED, PACKAGE, SCRIPTS
 from meltcell.geometry.family import WARNING
@@ -75,6 +77,8 @@ def claim(campaign: Campaign) -> None:
         except OSError as error:  # some cluster file systems have no locks
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 raise InputError(f"another run is using {campaign.results}") from None
+        open_staging(campaign)
+        keep_altered_files(campaign)
         campaign.save()
     except OSError as error:
         raise InputError(f"cannot write to {campaign.results}: {error.strerror}") from None
@@ -86,8 +90,11 @@ def claim(campaign: Campaign) -> None:
 
 
 def success_message(campaign: Campaign) -> str:
-    if stale_final_stages(campaign):  # another target was asked for
-        return ""
+    if stale := stale_final_stages(campaign):  # another target was asked for
+        outputs = (campaign.results / FINAL_FILES[stage][0] for stage in stale)
+        if not (old := [str(path) for path in outputs if path.exists()]):
+            return ""
+        return f"\nFrom an earlier run, and not updated by this target: {', '.join(old)}"
     return f"\n{(campaign.results / 'summary.txt').read_text().rstrip()}\n\n{locations(campaign)}"
 
 

@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from meltcell.campaign.jobs.damage import is_whole
 from meltcell.campaign.jobs.tasks import FILES, Task, key_of
 from meltcell.fem.settings import SolveSettings
 from meltcell.physics.core.averages import Origin
@@ -86,6 +87,8 @@ def _other_results(task: Task) -> Iterator[tuple[Path, Origin | None]]:
     paths -= {Path(task.output("average"))}
     for path in sorted(paths, key=lambda path: (path.stat().st_mtime, path.name), reverse=True):
         try:
+            if not is_whole(path):
+                continue
             recorded = json.loads(path.read_text()).get("origin")
             origin = Origin(**recorded) if recorded else None
         except (OSError, ValueError, TypeError, AttributeError):

@@ -3,10 +3,18 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from meltcell.campaign.jobs.campaign import Campaign
+from meltcell.campaign.jobs.campaign import FINAL_STAGES, Campaign
+from meltcell.campaign.jobs.damage import is_cut_short
 from meltcell.campaign.jobs.earlier import KEEP, why_stale
-from meltcell.campaign.jobs.progress import stale_by_code_alone, stale_final_stages, stale_stages
+from meltcell.campaign.jobs.progress import (
+    damaged_files,
+    stale_by_code_alone,
+    stale_final_stages,
+    stale_stages,
+)
+from meltcell.campaign.jobs.publishing import altered_folder
 from meltcell.campaign.jobs.resources import expected_usage, ranks_for
+from meltcell.campaign.jobs.stamps import altered_files
 
 # Snakemake, gathering, fits and figures.
 FINAL_SECONDS = 20.0
@@ -41,7 +49,8 @@ def estimate(campaign: Campaign, name: str) -> CellPlan:
         ranks = ranks_for(forecast, configuration.jobs)
         cell.stale = max(cell.stale, stale, key=len)
         if stale:
-            cell.reasons.setdefault(why_stale(task), []).append(task.subject)
+            why = "a file is damaged" if damaged_files(task) else why_stale(task)
+            cell.reasons.setdefault(why, []).append(task.subject)
         cell.unknowns = max(cell.unknowns, forecast.unknowns)
         cell.ranks = max(cell.ranks, ranks)
         disk = {"mesh": forecast.mesh_disk_mb}
@@ -73,7 +82,7 @@ def describe(campaign: Campaign, list_cells: bool = True) -> str:
     lines += [f"  {count:,}: {reason}" for reason, count in counts.most_common(MOST_REASONS_SHOWN)]
     if kept := len({task.cell for task in campaign.all_tasks if task.kept_from}):
         lines.append(f"{kept:,} cells keep results from earlier code.")
-    lines += filter(None, [upgrade_notice(campaign)])
+    lines += filter(None, [upgrade_notice(campaign), *damage_notices(campaign)])
     if not (final := stale_final_stages(campaign)):
         return "\n".join([*lines, "Nothing to run."])
 
@@ -96,6 +105,28 @@ def upgrade_notice(campaign: Campaign) -> str:
     return (
         f"{count:,} finished cells are stale only because the code changed. To keep them, {KEEP}."
     )
+
+
+def damage_notices(campaign: Campaign) -> list[str]:
+    """A sentence for each damaged file, which says what happens to it or what to do."""
+    notices = [
+        f"{path} is damaged or was edited. It will be made again, and the present file copied to "
+        f"{altered_folder(campaign)}."
+        for stage in FINAL_STAGES
+        for path in altered_files(campaign, stage)
+    ]
+    for task in campaign.all_tasks:
+        needed = damaged_files(task)
+        notices += [f"{path} is damaged, and will be made again." for path in needed]
+        notices += [
+            f"{path} is damaged. No result depends on it, so delete it: it is made again when a "
+            "job needs it."
+            for path in (task.result("mesh"), task.result("solve"))
+            if path not in needed and is_cut_short(path)
+        ]
+    if (more := len(notices) - MOST_REASONS_SHOWN) > 0:
+        notices[MOST_REASONS_SHOWN:] = [f"{more:,} more files are damaged."]
+    return notices
 
 
 def _table(cells: list[CellPlan]) -> list[str]:

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from meltcell.campaign.inputs.cell import CellRecord
 from meltcell.campaign.jobs.campaign import FINAL_STAGES, Campaign
+from meltcell.campaign.jobs.damage import is_whole
 from meltcell.campaign.jobs.earlier import by_earlier_code
+from meltcell.campaign.jobs.stamps import FINAL_FILES as FINAL_FILES
+from meltcell.campaign.jobs.stamps import digest_of_averages, is_current
 from meltcell.campaign.jobs.tasks import FILES, Task
 from meltcell.physics.core.averages import Averages
 from meltcell.support.job import ERROR_PREFIX
 
-FINAL_FILES = {
-    "gather": ("cells.nc", "cells.csv"),
-    "fit": ("fits.csv", "summary.txt"),
-    "report": ("report.html", "figures"),
-}
+# The large arrays in the mesh of a scan, which the report does not read.
+_NOT_PICTURED = ("heights.", "doubts.")
 KEYED_FILE = re.compile(
     r"(\.partial-\w+-)?(mesh|solve|fields|averages?)-[0-9a-f]{12}\.(npz|json|log)"
 )
@@ -34,21 +34,26 @@ class CellResults:
 
 
 def stale_stages(task: Task) -> list[str]:
-    """The stages after the last whose output exists: dropped fields make nothing stale."""
+    """The stages after the last whose output is whole: dropped fields make nothing stale."""
     stale: list[str] = []
     for stage in reversed(FILES):
-        if os.path.exists(task.result(stage)):
+        if is_whole(task.result(stage)):
             break
         stale.insert(0, stage)
     return stale
 
 
+def damaged_files(task: Task) -> list[str]:
+    """The task's files that exist, but must be made again before it is finished."""
+    return [path for path in map(task.result, stale_stages(task)) if os.path.exists(path)]
+
+
 def stale_final_stages(campaign: Campaign) -> list[str]:
     if any(map(stale_stages, campaign.all_tasks)):
         return list(FINAL_STAGES)
+    digest = digest_of_averages(campaign)
     for index, stage in enumerate(FINAL_STAGES):
-        outputs = [campaign.stamp(stage), *(campaign.results / name for name in FINAL_FILES[stage])]
-        if not all(output.exists() for output in outputs):
+        if not is_current(campaign, stage, digest):
             return list(FINAL_STAGES[index:])
     return []
 
@@ -58,7 +63,10 @@ def failures(campaign: Campaign) -> Iterator[dict[str, str]]:
     for task in campaign.all_tasks:
         if stale := stale_stages(task):
             log = task.log(stale[0]) if os.path.exists(task.log(stale[0])) else ""
-            why = f"{task.subject}: {reason(Path(log)) if log else 'not started'}"
+            if os.path.exists(path := task.result(stale[0])):
+                why = f"{task.subject}: {path} is damaged; the next run makes it again"
+            else:
+                why = f"{task.subject}: {reason(Path(log)) if log else 'not started'}"
             yield {"name": task.cell, "stage": stale[0], "reason": why, "log": log}
 
 
@@ -96,7 +104,8 @@ def records(campaign: Campaign) -> Iterator[CellResults]:
     """Each cell with the averages of its finished tasks."""
     for name, cell in campaign.cells.items():
         tasks = campaign.tasks[name]
-        found = {folder: done for folder, task in tasks.items() if (done := averages(task))}
+        finished = {f: task for f, task in tasks.items() if is_whole(task.result("average"))}
+        found = {folder: done for folder, task in finished.items() if (done := averages(task))}
         yield CellResults(cell, found, {f: t.kept_from for f, t in tasks.items() if t.kept_from})
 
 
@@ -106,11 +115,13 @@ def stale_by_code_alone(campaign: Campaign) -> set[str]:
 
 
 def meshes_to_picture(campaign: Campaign) -> dict[str, Path]:
-    """The first mesh of each finished cell that has any elements, or is a scan."""
+    """The first whole mesh of each finished cell that has any elements, or is a scan."""
     meshes: dict[str, Path] = {}
     for task in campaign.all_tasks:
-        if (found := averages(task)) and (found.cost.elements or found.wall_errors):
-            meshes.setdefault(task.cell, Path(task.result("mesh")))
+        found = task.cell not in meshes and is_whole(task.result("average")) and averages(task)
+        mesh = Path(task.result("mesh"))
+        if found and (found.cost.elements or found.wall_errors) and is_whole(mesh, _NOT_PICTURED):
+            meshes[task.cell] = mesh
     return meshes
 
 
