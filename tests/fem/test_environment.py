@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from damage import DAMAGE
 from meltcell.fem.errors import SolveError
 from solving import WORKFLOW, cell, launch, solved
 
@@ -90,3 +91,30 @@ def test_forms_can_be_shared_by_a_group_and_need_no_writable_cache(tmp_path, mon
     private.chmod(0o777)
     with pytest.raises(OSError, match="not yours alone"):
         compiled_into(compile_form, "form")
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+@pytest.mark.parametrize("name", ["kernels.so", "checksums.json"])
+def test_damaged_code_in_the_cache_is_compiled_again(tmp_path, monkeypatch, name, damage):
+    from meltcell.fem.kernels.cache import compiled_into
+
+    code, compiled = bytes(range(1, 256)) * 9, []
+
+    def compile_in(folder):
+        compiled.append((folder / "kernels.so").write_bytes(code))
+
+    monkeypatch.setenv("MELTCELL_CACHE", str(tmp_path))
+    folder = compiled_into(compile_in, "kernels")
+    damage(folder / name)
+    assert compiled_into(compile_in, "kernels") == compiled_into(compile_in, "kernels") == folder
+    assert (folder / "kernels.so").read_bytes() == code
+    assert len(compiled) == 2
+
+
+def test_a_truncated_library_is_never_loaded(tmp_path):
+    (tmp_path / "answer.c").write_text("long answer(void) { return 42; }\n")
+    code = "from pathlib import Path; from meltcell.fem.kernels.library import call_in\n"
+    code += f"print(call_in((Path({str(tmp_path / 'answer.c')!r}),), 'answer'))"
+    assert run_python(code, MELTCELL_CACHE=str(tmp_path)) == "42\n"
+    DAMAGE["truncated"](*tmp_path.rglob("kernels.so"))
+    assert run_python(code, MELTCELL_CACHE=str(tmp_path)) == "42\n"
