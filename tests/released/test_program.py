@@ -6,6 +6,7 @@ import sys
 from meltcell.released.moves import MOVED
 from released.files import STORED
 from solving import WORKFLOW
+from workflow.harness import copy_project
 
 PROGRAM = """
 import sys
@@ -61,3 +62,14 @@ def test_it_still_runs():
 
 def test_every_moved_module_imports_under_its_old_name():
     run("; ".join(f"import meltcell.{name}" for name in MOVED))
+
+
+def test_a_moved_module_runs_as_a_program_under_its_old_name(tmp_path):
+    project = copy_project(tmp_path / "project")
+    schema = project.folder / "workflow/schemas/config.schema.yaml"
+    content = schema.read_text()
+    schema.unlink()
+    project.run(sys.executable, "-m", "meltcell.campaign.manual")
+    assert schema.read_text() == content
+    others = [f"meltcell.{name}" for name in MOVED if name != "campaign.manual"]
+    run(f"import runpy\nfor name in {others}: runpy.run_module(name, run_name='__main__')")

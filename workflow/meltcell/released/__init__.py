@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import CodeType, ModuleType
 
 _OLD_ROOMS = ("meltcell.analysis", "meltcell.cells", "meltcell.campaign", "meltcell.geometry")
 
@@ -21,6 +21,14 @@ class ReleasedModules:
         if (old := name.removeprefix("meltcell.")) not in (*MOVED, *PACKAGES):
             return None
         return ModuleSpec(name, self, is_package=old in PACKAGES)  # type: ignore[arg-type]
+
+    def get_code(self, name: str) -> CodeType:
+        """The program that `python -m` runs: the first of the modules that replace the old one."""
+        from meltcell.released.moves import MOVED
+
+        home = f"meltcell.{MOVED[name.removeprefix('meltcell.')][0]}"
+        program = f"import runpy; runpy.run_module({home!r}, run_name='__main__', alter_sys=True)"
+        return compile(program, name, "exec")
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
