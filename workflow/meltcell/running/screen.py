@@ -40,7 +40,8 @@ class Screen(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._console = Console(stderr=True, soft_wrap=True, highlight=False)
-        self._finished: SimpleQueue[int] = SimpleQueue()
+        # The job's number, whether it has finished or only started, and when.
+        self._changes: SimpleQueue[tuple[int, bool, float]] = SimpleQueue()
         self._said: set[str] = set()
         # The one line that Snakemake prints before it reads the Snakefile.
         logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
@@ -53,8 +54,10 @@ class Screen(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         event, text = getattr(record, "event", None), record.getMessage().strip()
-        if event == "job_finished":
-            self._finished.put(record.job_id)  # type: ignore[attr-defined]
+        if event == "job_info":
+            self._changes.put((vars(record)["jobid"], False, time.monotonic()))
+        elif event == "job_finished":
+            self._changes.put((vars(record)["job_id"], True, time.monotonic()))
         elif record.levelno < logging.WARNING:
             if text.startswith(("Nothing to be done", "Terminating", "Will exit")):
                 self._console.print(Text(text))
@@ -97,8 +100,12 @@ class Screen(logging.Handler):
                     spoke, silence = time.monotonic(), min(2 * silence, LONGEST_SILENCE)
 
     def _news(self, tally: Tally) -> Iterator[Event]:
-        while not self._finished.empty():
-            yield from tally.finished(self._finished.get())
+        while not self._changes.empty():
+            number, is_finished, when = self._changes.get()
+            if is_finished:
+                yield from tally.finished(number, when)
+            else:
+                tally.started(number, when)
         yield from tally.new_failures()
 
     def _picture(self, tally: Tally, is_last: bool) -> Group:
