@@ -39,12 +39,19 @@ def _parser() -> argparse.ArgumentParser:
         "--configfile",
         "--configfiles",
         nargs="+",
+        action="extend",
         default=[],
         metavar="FILE",
         help="as snakemake's",
     )
     campaign.add_argument(
-        "--config", "-C", nargs="+", default=[], metavar="KEY=VALUE", help="as snakemake's"
+        "--config",
+        "-C",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="as snakemake's",
     )
 
     commands.add_parser("run", help="run what is stale; takes snakemake's arguments")
@@ -95,3 +102,7 @@ def _for_campaigns(module: str) -> ModuleType:
             "`export` work here"
         )
     return import_module(f"meltcell.running.{module}")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

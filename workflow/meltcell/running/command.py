@@ -10,9 +10,11 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr
 from pathlib import Path
 
+from meltcell.campaign.inputs.command_line import config_options, overrides_of
 from meltcell.campaign.inputs.documents import Document
 from meltcell.campaign.inputs.entries import check_table_sizes
 from meltcell.campaign.jobs.campaign import read_configuration
+from meltcell.running.arguments import with_repeats_joined
 from meltcell.support.caches import is_writable, user_cache
 
 FULL_OUTPUT = "--full-output"
@@ -31,7 +33,7 @@ def run(arguments: Sequence[str]) -> int:
 
     from meltcell.running.hooks import INVOCATION
 
-    argv = [argument for argument in arguments if argument != FULL_OUTPUT]
+    argv = [argument for argument in with_repeats_joined(arguments) if argument != FULL_OUTPUT]
     sys.argv = [shutil.which("snakemake") or "snakemake", *argv]
     greeting, is_watched = io.StringIO(), False
     try:
@@ -59,8 +61,6 @@ def run(arguments: Sequence[str]) -> int:
 def _read_ahead(arguments: Sequence[str]) -> tuple[list[str], Document | None]:
     """Snakemake takes seconds to start, so refuse first what is too large, or is not YAML."""
     parser = ArgumentParser(prog="meltcell run", add_help=False, allow_abbrev=False)
-    parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
-    parser.add_argument("--config", "-C", nargs="*", default=[])
     parser.add_argument(
         "--directory",
         "-d",
@@ -76,10 +76,11 @@ def _read_ahead(arguments: Sequence[str]) -> tuple[list[str], Document | None]:
     # Only a campaign's own Snakefile is known to read these files.
     if options.other is not None or not _is_a_campaign_folder():
         return [], None
-    document = read_configuration(options.configfile)
-    if not any(item.startswith("geometries") for item in options.config):
+    given = config_options(arguments)
+    document = read_configuration(given.all_files)
+    if "geometries" not in overrides_of(given.all_items):
         check_table_sizes(document.content.get("geometries"))
-    return options.configfile, document
+    return given.all_files, document
 
 
 def _is_a_campaign_folder() -> bool:

@@ -24,6 +24,7 @@ from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_m
 from meltcell.campaign.jobs.plan import damage_notices, upgrade_notice
 from meltcell.campaign.jobs.shell import shell_prefix
 from meltcell.running import slurm
+from meltcell.running.arguments import check_arguments, check_files_of_module
 from meltcell.running.jobs import is_of, script_of
 from meltcell.running.staleness import follow_the_plan
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
@@ -80,6 +81,9 @@ class _Run:
         self.overrides: Mapping[str, Any] | None = workflow.config_settings.config
         if module and workflow.modifier.path_modifier.replace_prefix("results") != "results":
             raise InputError(f"module {module}: set `results` in its config, and no prefix")
+        if workflow.is_main_process:
+            check_arguments(sys.argv[1:])
+            check_files_of_module(workflow.configfiles if module and config else ())
         is_dry = bool(workflow.output_settings.dryrun)
         if module and config:
             submitted = workflow.remote_exec and driver.submitted_campaign(module)
@@ -98,7 +102,7 @@ class _Run:
         if not module:
             config.update(self.campaign.configuration.model_dump())
             workflow.configfiles += INVOCATION.configfiles
-        if not workflow.remote_exec:
+        if workflow.is_main_process:
             follow_the_plan(workflow, self.campaign)
         self.has_started, self.while_running = False, ExitStack()
         self.execute, workflow.execute = workflow.execute, self._execute

@@ -6,8 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import yaml
-
+from meltcell.campaign.inputs.command_line import check_commas_in, overrides_of
 from meltcell.campaign.inputs.errors import InputError
 from meltcell.campaign.jobs import driver, progress
 from meltcell.campaign.jobs.campaign import FINAL_STAGES, Campaign, read_campaign
@@ -18,16 +17,8 @@ from meltcell.campaign.scaffold import create_campaign_folder
 
 
 def _campaign(arguments: argparse.Namespace, is_dry_run: bool = False) -> Campaign:
-    overrides = {}
-    for item in arguments.config:
-        key, equals, text = item.partition("=")
-        if not equals:
-            raise InputError(f"--config takes KEY=VALUE, not {item!r}")
-        try:
-            overrides[key] = yaml.load(text, yaml.BaseLoader) if text[:1] in "[{" else text
-        except (yaml.YAMLError, RecursionError):
-            raise InputError(f"--config: {key} is {text!r}, which is not YAML") from None
-    return read_campaign(arguments.configfile, overrides, is_dry_run)
+    check_commas_in(arguments.config)
+    return read_campaign(arguments.configfile, overrides_of(arguments.config), is_dry_run)
 
 
 def init(arguments: argparse.Namespace) -> None:

@@ -10,8 +10,10 @@ from typing import Any
 import yaml
 
 from meltcell.campaign.inputs import limits
-from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.inputs.decimal_commas import check_decimal_commas
+from meltcell.campaign.inputs.errors import InputError, warn
 from meltcell.campaign.inputs.text import decode, read_at_most
+from meltcell.campaign.inputs.typography import as_meant, misnamed_copies, with_plain_spaces
 from meltcell.campaign.inputs.yaml_size import LOADER, check_size
 
 Key = tuple[str | int, ...]
@@ -25,6 +27,7 @@ class Document:
 
     content: dict[str, Any] = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)
+    empty_files: list[Path] = field(default_factory=list)
 
     def place(self, *key: str | int) -> str:
         """Where the value at `key` was written, or else the nearest value around it."""
@@ -37,7 +40,9 @@ def read_documents(paths: Iterable[Path], overrides: Mapping[str, Any] | None = 
     """Later files extend the mappings of earlier ones, and replace their lists and scalars."""
     document = Document()
     for path in paths:
-        _merge(document.content, _Reader(path, document.origins).read())
+        if not (content := _Reader(path, document.origins).read()):
+            document.empty_files.append(path)
+        merge(document.content, content)
     return overridden(document, overrides or {})
 
 
@@ -47,16 +52,21 @@ def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
         for known in [k for k in document.origins if replaced and k[:1] == (key,)]:
             del document.origins[known]
         document.origins[key,] = COMMAND_LINE
-    _merge(document.content, overrides)
+    merge(document.content, overrides)
     return document
 
 
-def _merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:
+def merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:
+    """Extend the mappings in `base` by those in `update`, and replace its other values."""
     for key, value in update.items():
         if isinstance(value, Mapping) and isinstance(base.get(key), dict):
-            _merge(base[key], value)
+            merge(base[key], value)
         else:
             base[key] = value
+
+
+def line_of(label: str, node: yaml.Node) -> str:
+    return f"{label}, line {node.start_mark.line + 1}"
 
 
 class _Reader:
@@ -66,8 +76,11 @@ class _Reader:
         self.label = str(path) if relative.startswith("..") else relative
 
     def read(self) -> dict[str, Any]:
-        megabytes = limits.CONFIGURATION_MEGABYTES
-        text = decode(read_at_most(self.path, megabytes, self.label, "configuration"))
+        self._look_for_misnamed_copies()
+        data = read_at_most(self.path, limits.CONFIGURATION_MEGABYTES, self.label, "configuration")
+        if data.startswith((b"{\\rtf", b"PK\x03\x04")):
+            raise InputError(f"{self.label}: is rich text or an office file; save it as plain text")
+        text = with_plain_spaces(decode(data))
         if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
             line = text.count("\n", 0, odd.start()) + 1
             raise InputError(
@@ -79,31 +92,49 @@ class _Reader:
         except yaml.MarkedYAMLError as error:
             raise InputError(self._explain(error, text)) from None
         self.origins[()] = self.label
-        content = {} if root is None else self._value(root, ())
+        if root is not None:
+            check_decimal_commas(root, self._at)
+        content = {} if root is None or root.tag.endswith(":null") else self._value(root, ())
         if not isinstance(content, dict):
             raise InputError(f"{self.label}: expected lines of `key: value`, such as `geometries:`")
         return content
+
+    def _look_for_misnamed_copies(self) -> None:
+        for copy in misnamed_copies(self.path):
+            if not self.path.exists():
+                raise InputError(
+                    f"{self.label}: No such file, but there is {copy.name} beside it; rename that"
+                )
+            is_notepads = copy.name == f"{self.path.name}.txt"
+            if is_notepads and copy.stat().st_mtime > self.path.stat().st_mtime:
+                warn(
+                    f"{copy.name} is newer than {self.label}, but is not read; rename it to use it"
+                )
 
     def _explain(self, error: yaml.MarkedYAMLError, text: str) -> str:
         line = error.problem_mark.line if error.problem_mark else 0
         problem = str(error.problem)
         if re.match(r" *\t", "".join(text.split("\n", line + 1)[line : line + 1])):
             problem += " (indent with spaces, not tabs)"
+        elif "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
+            problem += " (a backslash between double quotes; write / between folders)"
         elif error.context_mark and error.context_mark.line != line:
             problem += f" ({error.context} that starts on line {error.context_mark.line + 1})"
         return f"{self.label}, line {line + 1}: not YAML: {problem}"
 
     def _at(self, node: yaml.Node) -> str:
-        return f"{self.label}, line {node.start_mark.line + 1}"
+        return line_of(self.label, node)
 
     def _value(self, node: yaml.Node, key: Key) -> Any:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
         if isinstance(node, yaml.SequenceNode):
-            self._refuse_decimal_commas(node)
             self.origins.update({(*key, i): self._at(item) for i, item in enumerate(node.value)})
             return [self._value(item, (*key, i)) for i, item in enumerate(node.value)]
-        return None if node.tag.endswith(":null") else node.value
+        if node.tag.endswith(":null"):
+            return None
+        name = next((each for each in reversed(key) if isinstance(each, str)), "")
+        return as_meant(node.value, name, self._at(node))
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
         inherited: dict[str, Any] = {}
@@ -122,14 +153,3 @@ class _Reader:
                 self.origins[*key, name.value] = self._at(name)
                 own[name.value] = self._value(value, (*key, name.value))
         return inherited | own
-
-    def _refuse_decimal_commas(self, node: yaml.SequenceNode) -> None:
-        """YAML reads `[0,1, 0,2]` as four whole numbers."""
-        pairs = list(zip(node.value, node.value[1:], strict=False))
-        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
-        for a, b in tight if len(tight) < len(pairs) else []:
-            if re.fullmatch(r"0,\d+", text := f"{a.value},{b.value}"):
-                raise InputError(
-                    f"{self._at(a)}: {text} is two numbers in YAML; "
-                    "write a decimal point, or a space after the comma"
-                )

@@ -1,5 +1,6 @@
 """Faults in what the user gave, found before any job starts."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -33,6 +34,11 @@ class Complaints:
             lines[MOST_SHOWN:] = [f"and {len(lines) - MOST_SHOWN} more"]
         if lines:
             raise InputError("\n".join(lines))
+
+
+def warn(message: str) -> None:
+    """Tell the user of input that is accepted, but may not mean what was intended."""
+    print(f"meltcell: warning: {message}", file=sys.stderr)
 
 
 def unknown(noun: str, name: object, known: Iterable[str]) -> str:

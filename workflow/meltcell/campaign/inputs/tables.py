@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from meltcell.campaign.inputs.errors import Complaints, InputError, unknown
 from meltcell.campaign.inputs.limits import MAX_CELLS, TITLE_ROWS
 from meltcell.campaign.inputs.spreadsheets import Grid, read_grids, too_many_rows
+from meltcell.campaign.inputs.typography import as_meant
 
 REMARK_COLUMNS = ("note", "comment", "remark", "description", "label")
 WIDEST_HEADER = 200  # columns that are looked at in the search for it
@@ -137,7 +138,7 @@ def _values(
             raise InputError(
                 f"{place}: {cell!r} stands in column {index + 1}, which has no name{hint}"
             )
-        values[name] = cell
+        values[name] = as_meant(cell, name, place) if isinstance(cell, str) else cell
     return values
 
 

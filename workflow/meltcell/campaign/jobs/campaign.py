@@ -9,9 +9,10 @@ from typing import Any, Self
 
 from meltcell.campaign.inputs.cell import CellRecord
 from meltcell.campaign.inputs.configuration import Configuration, validated
+from meltcell.campaign.inputs.decimal_commas import with_decimal_hints
 from meltcell.campaign.inputs.documents import Document, read_documents
 from meltcell.campaign.inputs.entries import expand
-from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.inputs.errors import InputError, warn
 from meltcell.campaign.jobs.digests import Digests
 from meltcell.campaign.jobs.earlier import keeping_earlier_result
 from meltcell.campaign.jobs.forecast import Forecast
@@ -92,10 +93,20 @@ def read_campaign(
 def read_configuration(
     files: Iterable[str | Path], overrides: Mapping[str, Any] | None = None
 ) -> Document:
-    paths = [Path(file) for file in files]
-    if DEFAULT_CONFIGURATION.exists() or not paths:
-        paths.insert(0, DEFAULT_CONFIGURATION)
-    return read_documents(paths, overrides)
+    given = [Path(file) for file in files]
+    if Path() in given:
+        raise InputError("--configfile is given an empty name; is a shell variable unset?")
+    base = [DEFAULT_CONFIGURATION] if DEFAULT_CONFIGURATION.exists() or not given else []
+    document = read_documents([*base, *given], overrides)
+    empty = [path for path in given if path in document.empty_files]
+    if empty and empty == given and base and base[0] not in document.empty_files:
+        raise InputError(
+            f"{empty[0]}: the file is empty, or has only comments. Was it saved? To run "
+            f"{DEFAULT_CONFIGURATION}, leave out --configfile"
+        )
+    for path in empty:
+        warn(f"{path} is empty, or has only comments")
+    return document
 
 
 def campaign_of_module(name: str, config: Mapping[str, Any], is_dry_run: bool = False) -> Campaign:
@@ -104,9 +115,12 @@ def campaign_of_module(name: str, config: Mapping[str, Any], is_dry_run: bool = 
 
 
 def campaign_of(document: Document, is_dry_run: bool = False) -> Campaign:
-    configuration = validated(Configuration, document.content, document.place)
-    _check_results(Path(configuration.results), document.place("results"))
-    cells = expand(configuration, document.place)
+    try:
+        configuration = validated(Configuration, document.content, document.place)
+        _check_results(Path(configuration.results), document.place("results"))
+        cells = expand(configuration, document.place)
+    except InputError as error:
+        raise InputError(with_decimal_hints(str(error))) from None
 
     digests = Digests(Path(configuration.results, STATE_FOLDER, "scans.json"), is_dry_run)
     records = {cell.name: cell.record for cell in cells}
