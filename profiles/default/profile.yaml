@@ -2,11 +2,12 @@
 # `default-resources`, `jobs` and `retries` out of it.
 cores: all
 keep-going: true
-# Outputs appear whole or not at all, and the workflow holds a lock that ends with its process. So
-# after a kill the same command resumes, without --unlock.
-rerun-incomplete: true
+# The workflow holds a lock of its own that ends with its process. So after a kill the same command
+# resumes, without --unlock.
 nolock: true
-# Code and settings act through the keys in file names.
+# These two apply to pictures, ParaView files and your own rules. Whether any other job reruns is
+# decided by the keys in file names: see docs/campaigns.md.
+rerun-incomplete: true
 rerun-triggers: [mtime, params, input]
 # The default scheduler starts a solver for every choice, and both look at every waiting job.
 scheduler: greedy

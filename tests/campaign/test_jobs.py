@@ -130,3 +130,12 @@ def test_the_drivers_shell_prefix_sets_up_a_users_own_command(load):
     command = f'{shell_prefix(campaign, False)} echo "$python" $OMP_NUM_THREADS'
     assert subprocess.check_output(["bash", "-c", command], text=True) == f"{sys.executable} 1\n"
     assert launch_command(campaign, 2, False) == "mpiexec -n 2"
+
+
+@pytest.mark.parametrize(
+    "setting", [{"tolerance": 0.01}, {"whole_cell": True}, {"solver": {"max_unknowns": 5000}}]
+)
+def test_the_settings_of_a_cell_without_a_solve_are_in_the_datasets_key(load, setting):
+    text = "physics: {viscosity: false}\ngeometries: [{family: spheres, sphere_radius: 0.3}]"
+    assert not load(text).all_tasks
+    assert load(text, **setting).keys["gather"] != load(text).keys["gather"]
