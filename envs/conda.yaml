@@ -9,6 +9,7 @@ dependencies:
   - petsc =*=real*
   - mpich
   - python-gmsh >=4.15
+  - h5py >=3.12
   - imagecodecs >=2025.3.30
   - jinja2 >=3.1
   - matplotlib-base >=3.10
@@ -23,4 +24,5 @@ dependencies:
   - statsmodels >=0.14.6
   - tifffile >=2025.5.10
   - trimesh >=4.6
+  - vtk-base >=9.4
   - xarray >=2025.9.1

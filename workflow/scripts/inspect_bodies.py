@@ -5,6 +5,7 @@ import sys
 
 from meltcell.geometry import make_geometry
 from meltcell.geometry.family import WARNING, Geometry, GeometryError
+from meltcell.geometry.scans import sharing_scans
 from meltcell.meshing.deadline import Deadline
 from meltcell.support.job import ERROR_PREFIX
 
@@ -18,7 +19,7 @@ def notes_on(geometry: Geometry, tolerance: float) -> list[str]:
         return geometry.inspect(occ)
 
 
-for line in sys.stdin:
+def inspect(line: str) -> None:
     cell, deadline = json.loads(line), Deadline(float(sys.argv[1]))
     deadline.building(files := ", ".join(cell["files"]))
     try:
@@ -28,7 +29,12 @@ for line in sys.stdin:
             )
     except GeometryError as error:
         print(ERROR_PREFIX + str(error), flush=True)
-        continue
+        return
     for note in notes:
         if note.startswith(WARNING):
             print(f"{WARNING}in {files}, {note.removeprefix(WARNING)}", flush=True)
+
+
+with sharing_scans():
+    for line in sys.stdin:
+        inspect(line)

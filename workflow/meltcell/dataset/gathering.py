@@ -12,6 +12,7 @@ from meltcell.dataset import variables
 from meltcell.dataset.cell_entry import Entry, entry_of
 from meltcell.dataset.ensembles import with_ensembles
 from meltcell.dataset.errors import ResultsError
+from meltcell.dataset.formation_factor import with_formation_factor
 from meltcell.dataset.variables import FORMAT_VERSION, Variable
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import triple
@@ -76,7 +77,7 @@ def gather(
         "partial": int(bool(failures) or unfinished),
         "failures": json.dumps(list(failures), default=str),
     }
-    return with_ensembles(xr.Dataset(found, coordinates, attributes))
+    return with_ensembles(with_formation_factor(xr.Dataset(found, coordinates, attributes)))
 
 
 def library_versions(solved_with: Iterable[Mapping[str, str]] = ()) -> dict[str, str]:

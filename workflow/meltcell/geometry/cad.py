@@ -53,6 +53,13 @@ class Cad(Geometry):
             units="file unit",
         ),
         Parameter("origin", "lowest corner of the cell", "point", default=0, units="file unit"),
+        Parameter(
+            "boundary",
+            "how the sample continues",
+            "choice",
+            choices=("mirror", "periodic"),
+            default="periodic",
+        ),
         Parameter("series", "name shared by bodies that lie on one curve", "label", default=""),
     )
     typical_build_seconds = 1.5
@@ -71,6 +78,9 @@ class Cad(Geometry):
         path = Path(self["file"])
         if not self.is_voxels and path.suffix.lower() not in _SIGNATURES:
             raise self._fault(f"must end in one of {', '.join(_SIGNATURES)}, .stl")
+        if self["boundary"] == "mirror" and not self.is_voxels:
+            message = "boundary is mirror, which only an STL surface may be; export the body as STL"
+            raise GeometryError(message, "boundary")
         try:
             if self.is_voxels:
                 with self._naming_the_file():
@@ -92,9 +102,9 @@ class Cad(Geometry):
 
         with self._naming_the_file():
             triangles = stl_file.triangles_in(Path(self["file"]))
-            return voxels_of(
-                triangles, self["phase"], self._size, self["origin"], self.box, tolerance
-            )
+            cell = self._size, self["origin"], self.box
+            is_periodic = self["boundary"] == "periodic"
+            return voxels_of(triangles, self["phase"], *cell, tolerance, is_periodic)
 
     def voxel_count(self, tolerance: float) -> float:
         return math.prod(voxel_counts.counts_for(self.box, tolerance))

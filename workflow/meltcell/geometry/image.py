@@ -17,16 +17,27 @@ from meltcell.geometry.family import (
     Point,
     Voxels,
     triple,
+    warnings_in,
 )
 from meltcell.geometry.scans import open_scan
-from meltcell.geometry.scans.scan import Scan, explained
+from meltcell.geometry.scans.checks.padding import crop_in_words, find_padding
+from meltcell.geometry.scans.checks.raw_layout import warnings_on_raw_layout
+from meltcell.geometry.scans.checks.voxel_size import warnings_on_voxel_size
+from meltcell.geometry.scans.inner_box import is_outside, largest_box
+from meltcell.geometry.scans.phases import MeltRule, Segmented
+from meltcell.geometry.scans.scan import (
+    Crop,
+    Reading,
+    Scan,
+    ScanFault,
+    by,
+    explained,
+    extents,
+    whole,
+)
 
 # The mesh job holds a crop whole, at about 70 bytes a voxel.
 MOST_VOXELS = 512**3
-# An image with more values than this is grey, and one value of it is no phase.
-MOST_LABELS = 16
-# In metres. A larger voxel was most likely given in micrometres or millimetres.
-LARGEST_LIKELY_VOXEL = 1e-3
 TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 SIDES = ("dark", "bright")
 
@@ -42,8 +53,24 @@ class ScannedImage(Geometry):
     parameters = (
         Parameter("file", "image file, or folder of slices", "scan"),
         Parameter("voxel_size", "edge of a voxel in metres", "edges", 1e-12, 1e3, units="m"),
-        Parameter("melt", "the melt's label; or dark or bright, with a threshold", "word"),
+        Parameter(
+            "melt",
+            "the melt's label; or dark or bright, with a threshold",
+            "word",
+            is_optional=True,
+        ),
+        Parameter(
+            "melt_labels", "the melt's labels, if it has several", "labels", is_optional=True
+        ),
         Parameter("threshold", "grey value at the wall", is_optional=True),
+        Parameter("outside", "the value outside the sample", "word", is_optional=True),
+        Parameter(
+            "grain_labels",
+            "whether every label but the melt's is a grain",
+            "choice",
+            choices=("true", "false"),
+            default="false",
+        ),
         _counts("crop_origin", "crop's first voxel, as x y z", 0),
         _counts("crop_size", "voxels in the crop, as x y z", 1),
         Parameter(
@@ -64,6 +91,16 @@ class ScannedImage(Geometry):
             choices=("little", "big"),
             is_optional=True,
         ),
+        Parameter(
+            "header_bytes",
+            "bytes before the voxels of a raw file",
+            "integer",
+            0,
+            1e12,
+            units="byte",
+            is_optional=True,
+        ),
+        Parameter("dataset", "name of the volume within the file", "word", is_optional=True),
         Parameter("series", "name shared by scans that lie on one curve", "label", default=""),
     )
     sampling = ("crop_origin", "crop_size")
@@ -79,35 +116,62 @@ class ScannedImage(Geometry):
     is_voxels, grain_size = True, math.nan
 
     @cached_property
+    def reading(self) -> Reading:
+        keys = "dataset", "shape", "dtype", "byte_order", "header_bytes"
+        return Reading(**{key: self[key] for key in keys}, labels=self._melt_rule.labels)
+
+    @cached_property
     def scan(self) -> Scan:
-        return open_scan(self["file"], self["shape"], self["dtype"], self["byte_order"] == "big")
+        return open_scan(self["file"], self.reading)
+
+    @property
+    def _melt_rule(self) -> MeltRule:
+        has_grains = self["grain_labels"] == "true"
+        if self["melt"] in SIDES:
+            return MeltRule((), self["melt"], self["threshold"], has_grains)
+        return MeltRule(self["melt_labels"] or (float(self["melt"]),), grain_labels=has_grains)
 
     def check(self) -> None:
         self._check_melt()
+        self._check_outside()
         counts, origin = self.scan.shape[::-1], self["crop_origin"]
         rest = tuple(count - first for count, first in zip(counts, origin, strict=True))
-        size = self.values["crop_size"] = self["crop_size"] or rest
+        size = self["crop_size"] or rest
         for axis, count, first, length in zip("xyz", counts, origin, size, strict=True):
             if first + max(length, 1) > count:
                 raise GeometryError(
                     f"the crop reaches voxel {first + max(length, 1):,} along {axis}, but "
-                    f"{self['file']} has {_by(counts)} voxels as x y z",
+                    f"{self['file']} has {by(counts)} voxels as x y z",
                     "crop_size" if first < count else "crop_origin",
                 )
+        advice = "choose a smaller crop_size"
+        if self["outside"] and not self["crop_size"]:
+            box = self._largest_box_inside(origin)
+            self.values["crop_origin"], size = tuple(part.start for part in box), extents(box)
+            advice += f" within the sample's largest box, {crop_in_words(box)}"
+        self.values["crop_size"] = size
         if math.prod(size) > MOST_VOXELS:
             raise GeometryError(
-                f"the crop has {_by(size)} voxels, but may have at most {MOST_VOXELS:,}, which is "
-                f"{round(MOST_VOXELS ** (1 / 3))} cubed; choose a smaller crop_size",
+                f"the crop has {by(size)} voxels, but may have at most {MOST_VOXELS:,}, which is "
+                f"{round(MOST_VOXELS ** (1 / 3))} cubed; {advice}",
                 "crop_size",
             )
 
     def _check_melt(self) -> None:
+        if self["melt_labels"]:
+            for key in ("melt", "threshold"):
+                if self[key] is not None:
+                    raise GeometryError(f"melt_labels takes the place of {key}; give only one", key)
+            return
+        if self["melt"] is None:
+            message = "image needs melt: the melt's label; or dark or bright, with a threshold"
+            raise GeometryError(message, "melt")
         word, label = self["melt"].lower(), math.nan
         with suppress(ValueError):
             label = float({"true": 1, "false": 0}.get(word, word))
         if word not in SIDES and not math.isfinite(label):
             message = f"melt is {self['melt']!r}, but must be a label's number, or dark or bright"
-            raise GeometryError(message, "melt")
+            raise GeometryError(f"{message}. For several labels, use melt_labels", "melt")
         self.values["melt"] = word if word in SIDES else f"{label:.12g}"
         if word in SIDES and self["threshold"] is None:
             message = f"melt is {word}, which needs a threshold: the grey value at the wall"
@@ -115,6 +179,39 @@ class ScannedImage(Geometry):
         if word not in SIDES and self["threshold"] is not None:
             message = f"melt is the label {word}, but with a threshold it must be dark or bright"
             raise GeometryError(message, "melt")
+
+    def _check_outside(self) -> None:
+        if self["outside"] is None:
+            return
+        try:
+            value = float(self["outside"])
+        except ValueError:
+            message = f"outside is {self['outside']!r}, but must be a number, or nan"
+            raise GeometryError(message, "outside") from None
+        self.values["outside"] = f"{value:.12g}"
+        if value in self._melt_rule.labels:
+            raise GeometryError(
+                f"outside is {value:g}, which is also the melt's label, so the two cannot be told "
+                "apart; remove it, and choose a crop within the sample",
+                "outside",
+            )
+
+    def _outside_in(self, slices: slice) -> Iterator[np.ndarray]:
+        """Which voxels (z, y, x) of these whole slices lie outside the sample, slab by slab."""
+        with explained(Path(self["file"])):
+            for slab in self.scan.slabs((slices, *whole(self.scan.shape[1:]))):
+                yield is_outside(slab, float(self["outside"]), is_grey=self["melt"] in SIDES)
+
+    def _largest_box_inside(self, origin: tuple[int, ...]) -> Crop:
+        """The largest crop (x, y, z) within the sample, from `origin` on. It reads the scan."""
+        x, y, z = origin
+        box = largest_box(
+            ~each[:, y:, x:] for each in self._outside_in(slice(z, self.scan.shape[0]))
+        )
+        if not all(extents(box)):
+            message = f"outside is {self['outside']}, and file {self['file']} holds nothing else"
+            raise GeometryError(message, "outside")
+        return tuple(slice(n + p.start, n + p.stop) for n, p in zip(origin, box[::-1], strict=True))
 
     @property
     def _edges(self) -> np.ndarray:
@@ -131,13 +228,16 @@ class ScannedImage(Geometry):
     def voxel_count(self, tolerance: float) -> float:
         return math.prod(self["crop_size"])
 
+    @property
+    def _crop(self) -> Crop:
+        """The crop's voxels along x, y and z."""
+        places = zip(self["crop_origin"], self["crop_size"], strict=True)
+        return tuple(slice(first, first + count) for first, count in places)
+
     def crop(self) -> tuple[np.ndarray, str]:
-        """The values (x, y, z) as the file has them, and a digest of those."""
-        x, y, z = (
-            slice(n, n + m) for n, m in zip(self["crop_origin"], self["crop_size"], strict=True)
-        )
+        """The crop's values (x, y, z), and a digest of those."""
         with explained(Path(self["file"])):
-            values = self.scan.read((z, y, x))
+            values = self.scan.read(self._crop[::-1])
         values = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
         digest = hashlib.sha256(f"{values.dtype} {values.shape}".encode())
         digest.update(values.data)
@@ -145,48 +245,55 @@ class ScannedImage(Geometry):
 
     def voxels(self, tolerance: float) -> Voxels:
         values, digest = self.crop()
-        if not np.isfinite(values).all():
-            raise self._fault("holds values that are not numbers", "file")
-        if self["melt"] in SIDES:
-            sign, words = (-1, "below") if self["melt"] == "dark" else (1, "above")
-            levels = sign * values.astype(np.float32, order="C")
-            threshold, which = sign * self["threshold"], f"{words} {self['threshold']:g}"
-        else:
-            levels, threshold = (values == float(self["melt"])).astype(np.float32, order="C"), 0.5
-            which = f"labelled {self['melt']}"
-        distinct, share = np.unique(values), float(np.mean(levels > threshold))
-        holds = f"{len(distinct):,} values from {distinct[0]:g} to {distinct[-1]:g}"
-        holds = holds if len(distinct) > MOST_LABELS else ", ".join(f"{v:g}" for v in distinct)
-        if self["melt"] not in SIDES and len(distinct) > MOST_LABELS:
-            raise self._fault(
-                f"holds {holds}, so the label {self['melt']} is ambiguous. For grey values, give "
-                "melt as dark or bright, and a threshold"
+        self._refuse_outside(values)
+        try:
+            found = self._melt_rule.applied(values)
+        except ScanFault as fault:
+            # How the file is read, as from JPEG, may be the cause.
+            causes = "".join(
+                f". Note that {each}" for each in warnings_in("; ".join(self.scan.notes))
             )
-        if share in (0, 1):
-            raise self._fault(f"has {'every' if share else 'no'} voxel {which}; it holds {holds}")
-        notes = [
-            f"the melt is the {100 * share:.3g}% of the {_by(values.shape)} crop that is {which}"
-        ]
-        if self["melt"] not in SIDES and len(distinct) > 2:
-            notes.append(f"{WARNING}of the labels {holds}, all but {self['melt']} count as solid")
-        notes += self._doubts_on_size()
+            raise self._fault(f"{fault}{causes}", fault.key) from None
+        notes = [*found.notes, *self.scan.notes]
+        notes += [WARNING + warning for warning in self._warnings(values, found)]
         spacing, is_periodic = triple(self["voxel_size"]), self["boundary"] == "periodic"
-        return Voxels(levels, threshold, spacing, is_periodic, notes=notes, digest=digest)
+        return Voxels(
+            found.levels, found.threshold, spacing, is_periodic, notes=notes, digest=digest
+        )
 
-    def _doubts_on_size(self) -> Iterator[str]:
-        given, stated = triple(self["voxel_size"]), self.scan.spacing
-        if min(given) > LARGEST_LIKELY_VOXEL:
-            yield f"{WARNING}voxel_size is in metres, and {min(given):g} m is large for a voxel"
-        if stated and set(stated) != {1}:
-            # Headers seldom name their unit, so any power of a thousand will do.
-            thousands = np.log10(np.divide(given, stated)) / 3
-            if np.abs(thousands - round(thousands[0])).max() > 1e-3:
-                yield f"{WARNING}voxel_size is {_by(given)} m, but the header says {_by(stated)}"
+    def _refuse_outside(self, values: np.ndarray) -> None:
+        """Refuse a crop that reaches outside the sample, or holds NaN or infinite values."""
+        x, y, z = self._crop
+        if self["outside"] and is_outside(values, float(self["outside"]), is_grey=False).any():
+            count = sum(int(each[:, y, x].sum()) for each in self._outside_in(z))
+            if count:
+                raise self._fault(
+                    f"has {count:,} voxels outside the sample. The largest box inside it is "
+                    f"{crop_in_words(self._largest_box_inside((0, 0, 0)))}",
+                    "crop_origin",
+                )
+        if not np.isfinite(values).all():
+            what = "holds values that are not numbers. If NaN marks the outside of the sample"
+            raise self._fault(f"{what}, set outside: nan", "file")
 
-    def _fault(self, what: str, parameter: str = "melt") -> GeometryError:
-        crop = f"the crop of {_by(self['crop_size'])} at {' '.join(map(str, self['crop_origin']))}"
+    def _warnings(self, values: np.ndarray, found: Segmented) -> Iterator[str]:
+        from meltcell.geometry.scans.checks.outside import warnings_on_outside  # it needs SciPy
+
+        yield from warnings_on_voxel_size(triple(self["voxel_size"]), self.scan.voxel_size)
+        if self["shape"]:
+            with explained(Path(self["file"])):
+                yield from warnings_on_raw_layout(self.scan)
+        if (missing := self.scan.missing) is not None and (share := np.mean(values == missing)):
+            yield (
+                f"{100 * share:.2g}% of the crop is {missing:g}, which the file declares to mean "
+                f"no data. If that lies outside the sample, set outside: {missing:g}"
+            )
+        is_melt, origin = found.is_melt, self["crop_origin"]
+        rock, on_padding = find_padding(values, is_melt, origin, found.is_grey)
+        origin = tuple(first + part.start for first, part in zip(origin, rock, strict=True))
+        yield from warnings_on_outside(values[rock], is_melt[rock], origin, found.is_grey)
+        yield from on_padding
+
+    def _fault(self, what: str, parameter: str) -> GeometryError:
+        crop = f"the crop of {by(self['crop_size'])} at {' '.join(map(str, self['crop_origin']))}"
         return GeometryError(f"{crop} in file {self['file']} {what}", parameter)
-
-
-def _by(numbers: tuple[float, ...]) -> str:
-    return " x ".join(f"{number:.6g}" for number in numbers)

@@ -1,6 +1,7 @@
 """One input of a family or a physics: what it may be, and the error that says why not."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ class Parameter:
 
     A point is three numbers, and counts are three whole ones. Edges are three lengths, which are
     held as one number if they are equal. A scan is a file or a folder, and a word is any text.
+    Labels are a set of whole numbers, such as those that mark a phase in an image.
 
     A label describes a cell without changing its shape, so it is no part of the cell's name, and
     editing it makes no mesh or solve stale.
@@ -27,7 +29,17 @@ class Parameter:
     name: str
     meaning: str
     kind: Literal[
-        "number", "integer", "choice", "file", "scan", "point", "counts", "edges", "word", "label"
+        "number",
+        "integer",
+        "choice",
+        "file",
+        "scan",
+        "point",
+        "counts",
+        "edges",
+        "word",
+        "label",
+        "labels",
     ] = "number"
     low: float = -math.inf
     high: float = math.inf
@@ -54,6 +66,8 @@ class Parameter:
             return self.meaning
         if self.kind == "label":
             return "a name without control characters"
+        if self.kind == "labels":
+            return "a list of whole numbers, such as [1, 3]"
         if self.kind == "point":
             return "one number, or three as x y z"
         noun = "a whole number" if self.kind in ("integer", "counts") else "a number"
@@ -80,6 +94,12 @@ class Parameter:
             return text
         if self.kind == "choice":
             return self.choices[self.choices.index(str(value).strip().lower())]
+        if self.kind == "labels":
+            parts = re.findall(r"[^\s,;\[\]()]+", value) if isinstance(value, str) else value
+            labels = set(map(self._number, parts if hasattr(parts, "__iter__") else [parts]))
+            if not labels:
+                raise ValueError
+            return tuple(sorted(labels))
         if self.is_triple:
             parts = value.split() if isinstance(value, str) else value
             numbers = list(parts) if hasattr(parts, "__iter__") else [parts]
@@ -93,7 +113,7 @@ class Parameter:
             raise ValueError
         if not self.low <= number <= self.high:
             raise ValueError
-        if self.kind in ("integer", "counts"):
+        if self.kind in ("integer", "counts", "labels"):
             if number != int(number):
                 raise ValueError
             return int(number)

@@ -160,10 +160,13 @@ def _name(family: type[Geometry], labels: Mapping[str, Any]) -> str:
         if name in parameters and parameters[name].is_path:
             stem = re.sub(r"[^A-Za-z0-9]+", "_", Path(value).stem)[:40]
             parts.append(f"{stem}_{_short_hash(value)}")
+        elif isinstance(value, str) and not re.fullmatch(r"[a-z0-9_.+-]*", value):
+            words = re.sub(r"[^A-Za-z0-9]+", "_", value).strip("_")[:40]
+            parts.append(f"{name}_{words}_{_short_hash(value)}")
         else:
             numbers = value if isinstance(value, tuple) else (value,)
-            words = (str(number).lower().removesuffix(".0").replace("+", "") for number in numbers)
-            parts.append("_".join((name, *words)))
+            spelled = (str(each).lower().removesuffix(".0").replace("+", "") for each in numbers)
+            parts.append("_".join((name, *spelled)))
     name = "-".join(parts)
     return name if len(name) <= LONGEST_NAME else f"{name[:LONGEST_NAME]}_{_short_hash(name)}"
 

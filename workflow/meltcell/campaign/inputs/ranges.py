@@ -22,8 +22,8 @@ def too_many_cells(place: str, count: int) -> str:
 
 
 def is_one_triple(items: list[Any], kind: str) -> bool:
-    """Three numbers are x, y and z. Where one number will do, any other list is several values."""
-    if kind == "point":
+    """Whether a flat list is one value: a point, a set of labels, or three sizes as x, y and z."""
+    if kind in ("point", "labels"):
         return bool(items) and not any(isinstance(item, list) for item in items)
     is_plain = all(isinstance(item, int | float | str) and " " not in str(item) for item in items)
     return kind in ("counts", "edges") and len(items) == 3 and is_plain

@@ -1,8 +1,8 @@
 """Digests of users' files, from which their cells' keys are made.
 
-A scan's is that of the crop's voxels, so a scan that is only touched or copied reruns nothing. It
-is remembered beside the results until the scan's files change. A dry run reads no voxels, and so
-takes a scan whose files have changed to be stale.
+A scan's digest is that of the crop's voxels, so a scan that is only touched or copied reruns
+nothing. It is remembered beside the results until the scan's files change. A dry run reads a crop
+only where earlier results may still hold, so that it finds the same cells stale as a run does.
 """
 
 import json
@@ -18,6 +18,8 @@ from meltcell.support.job import atomic, file_digest
 
 
 class Digests:
+    """`memory` is the file that remembers the digests, in a folder of the results folder."""
+
     def __init__(self, memory: Path, is_dry_run: bool) -> None:
         self._memory, self._is_dry_run = memory, is_dry_run
         self._of_file, self._has_news = cache(file_digest), False
@@ -25,10 +27,12 @@ class Digests:
     def of(self, geometry: Geometry, file: str) -> str:
         if not isinstance(geometry, ScannedImage):
             return self._of_file(file)
-        crop = key_of(repr([value for name, value in geometry.values.items() if name in _READING]))
-        stamp = key_of(repr(geometry.scan.stamp))
+        crop = key_of(
+            repr((file, geometry["crop_origin"], geometry["crop_size"], geometry.reading))
+        )
+        stamp = key_of(geometry.scan.stamp)
         if self._known.get(crop, [""])[0] != stamp:
-            if self._is_dry_run:
+            if self._is_dry_run and not self._has_results:
                 return f"unread {stamp}"
             try:
                 self._known[crop], self._has_news = [stamp, geometry.crop()[1]], True
@@ -37,17 +41,18 @@ class Digests:
         return self._known[crop][1]
 
     def remember(self) -> None:
-        if self._has_news:
+        if self._has_news and not self._is_dry_run:
             with suppress(OSError), atomic(self._memory) as path:
                 path.write_text(json.dumps(self._known))
 
     @cached_property
+    def _has_results(self) -> bool:
+        return any(self._memory.parent.parent.glob("cells/image-*"))
+
+    @cached_property
     def _known(self) -> dict[str, list[str]]:
         """For each crop, its files' stamp and its digest."""
-        with suppress(OSError, ValueError):
-            return dict(json.loads(self._memory.read_text()))
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            known = json.loads(self._memory.read_text())
+            return {crop: [stamp, digest] for crop, (stamp, digest) in known.items()}
         return {}
-
-
-# The parameters that decide which voxels are read.
-_READING = ("file", "crop_origin", "crop_size", "shape", "dtype", "byte_order")

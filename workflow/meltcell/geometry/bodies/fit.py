@@ -54,11 +54,11 @@ def check_volume(share: float, solids: int) -> None:
         raise BodyError(f"{state}; check cell_size and origin")
 
 
-def check_faces(difference: str | None, notes: list[str]) -> None:
+def check_faces(difference: str | None, notes: list[str], advice: str = "") -> None:
     """Refuse a body whose opposite faces differ. A warning among the notes may be the cause."""
     if difference:
         causes = "".join(f"; {warning}" for warning in warnings_in("; ".join(notes))[:1])
-        raise BodyError(f"is not periodic: {difference}{causes}")
+        raise BodyError(f"is not periodic: {difference}{causes}{advice}")
 
 
 def difference_in_words(axis: int, near: float, far: float) -> str:

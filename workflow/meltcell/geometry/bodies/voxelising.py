@@ -23,9 +23,18 @@ FLAT_END = 0.05
 
 
 def voxels_of(
-    triangles: Floats, phase: Phase, size: float, origin: Point, edges: Point, tolerance: float
+    triangles: Floats,
+    phase: Phase,
+    size: float,
+    origin: Point,
+    edges: Point,
+    tolerance: float,
+    is_periodic: bool = True,
 ) -> Voxels:
-    """For a body of that phase, in the cell with this longest edge and lowest corner."""
+    """For a body of that phase, in the cell with this longest edge and lowest corner.
+
+    If the cell is not periodic it is mirrored, and what sticks out of it is cut off.
+    """
     surface = surface_of(triangles)
     slack = min(ON_A_FACE + ROUNDING * max(map(abs, origin)) / size, 100 * ON_A_FACE)
     solids = [
@@ -40,14 +49,17 @@ def voxels_of(
     if surface.has_filled_cavity:
         notes.append(WARNING + suspicions.filled_cavity_in_words(phase))
     if fit.sticks_out(_bounds(drawn), edges):
-        notes.append(fit.STICKS_OUT)
+        notes.append(fit.STICKS_OUT if is_periodic else "the body was cut to fit the cell")
 
     kept = [solid for solid in solids if not fit.misses(_bounds(solid[0]), edges)]
-    images = [image for solid in kept for image in _images(np.vstack(solid), edges)]
+    images = [np.vstack(solid) for solid in kept]
+    if is_periodic:
+        images = [image for solid in images for image in _images(solid, edges)]
     body = np.vstack(images) if images else np.empty((0, 3, 3))
     sounding = sounded(body, edges)
     fit.check_volume(sounding.share, max(len(solids), 1 + surface.has_shared_edges))
-    fit.check_faces(sounding.difference, notes)
+    if is_periodic:
+        fit.check_faces(sounding.difference, notes, ". For a piece of a rock, set boundary: mirror")
 
     width = widths.thinnest(sounding, [shell_of(each) for solid in kept for each in solid], edges)
     counts = voxel_counts.counts_for(edges, tolerance, width)
@@ -57,7 +69,7 @@ def voxels_of(
         shares if phase == "melt" else 1 - shares,
         threshold=0.5,
         spacing=(x, y, z),
-        is_periodic=True,
+        is_periodic=is_periodic,
         is_exact=True,
         notes=notes + _notes_on(counts, across=width * max(counts)),
     )

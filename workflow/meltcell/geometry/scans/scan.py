@@ -1,35 +1,71 @@
-"""What every format's reader returns."""
+"""What every format's reader is told, and what it returns."""
 
+import hashlib
 import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from meltcell.geometry.family import GeometryError
 
-Crop = tuple[slice, slice, slice]
+# One slice for each axis of an array, each with its start and stop.
+Crop = tuple[slice, ...]
+Reader = Callable[[Crop], np.ndarray]
 
 
 class ScanFault(Exception):
-    """What is wrong with a file, in words that follow its name."""
+    """What is wrong with a file, in words that follow its name.
+
+    `key` is the key of the entry that the user should look at.
+    """
+
+    def __init__(self, message: str, key: str = "file") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keys of an entry that decide how its file is read."""
+
+    dataset: str | None = None
+    shape: tuple[int, ...] | None = None
+    dtype: str | None = None
+    byte_order: str | None = None
+    header_bytes: int | None = None
+    # The melt's labels. Without any, the melt is dark or bright, and the values are greys.
+    labels: tuple[float, ...] = ()
+
+
+class StatedSize(NamedTuple):
+    """The voxel size in a file's header."""
+
+    edges: tuple[float, ...]  # along x, y and z; NaN where the header has none
+    unit: str = ""  # as the header spells it; empty if it names none
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Shapes, crops and arrays are (z, y, x)."""
+    """An open scan, whose voxels are still on the disk. Shapes, crops and arrays are (z, y, x)."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
     files: list[Path]  # all that hold any of it
-    read: Callable[[Crop], np.ndarray]
-    spacing: tuple[float, ...] = ()  # x, y and z, if the header states them
+    read: Reader
+    voxel_size: StatedSize | None = None
+    # Remarks and warnings on how the file is read.
+    notes: tuple[str, ...] = ()
+    # The value that the file itself declares to mean "no data".
+    missing: float | None = None
 
     def __post_init__(self) -> None:
-        if len(self.shape) != 3 or not all(self.shape):
+        if len(self.shape) != 3 or min(self.shape) < 1:
             raise ScanFault(
                 f"has the shape {self.shape}, but must be one grey value or label a voxel in three "
                 "dimensions"
@@ -37,11 +73,35 @@ class Scan:
         if self.dtype.kind not in "biuf":
             raise ScanFault(f"holds values of the type {self.dtype}, but must hold real numbers")
 
-    @property
-    def stamp(self) -> list[list[int]]:
-        """What changes whenever a file is written to, even if its date is then set back."""
-        found = map(os.stat, self.files)
-        return [[s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino] for s in found]
+    @cached_property
+    def stamp(self) -> str:
+        """A digest that changes whenever a file is written to, even if its date is set back."""
+        found = [
+            (s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino) for s in map(os.stat, self.files)
+        ]
+        return hashlib.sha256(repr(found).encode()).hexdigest()
+
+    def slabs(self, crop: Crop, voxels: int = 1 << 24) -> Iterator[np.ndarray]:
+        """A crop in pieces of whole slices along z, each of about `voxels` voxels."""
+        z, *others = crop
+        step = max(voxels // math.prod(extents(tuple(others))), 1)
+        for first in range(z.start, z.stop, step):
+            yield self.read((slice(first, min(first + step, z.stop)), *others))
+
+
+def whole(shape: tuple[int, ...]) -> Crop:
+    """The crop that covers all of an array."""
+    return tuple(slice(0, count) for count in shape)
+
+
+def extents(crop: Crop) -> tuple[int, ...]:
+    """The shape of a crop."""
+    return tuple(part.stop - part.start for part in crop)
+
+
+def by(numbers: tuple[float, ...]) -> str:
+    """A size in words, such as 32 x 28 x 24."""
+    return " x ".join(f"{number:.6g}" for number in numbers)
 
 
 @contextmanager
@@ -49,20 +109,19 @@ def explained(path: Path) -> Iterator[None]:
     """Name the file in a reader's complaint, and put a library's failure in plain words."""
     try:
         yield
+    except GeometryError:
+        raise
     except ScanFault as fault:
-        raise GeometryError(f"file {path} {fault}", "file") from None
-    except OSError as error:
-        what = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        raise GeometryError(f"file {path} cannot be read: {what}", "file") from None
+        raise GeometryError(f"file {path} {fault}", fault.key) from None
+    except ImportError as error:
+        message = f"file {path} needs a library that cannot be loaded here: {error}"
+        raise GeometryError(message, "file") from None
+    except MemoryError:
+        raise GeometryError(f"file {path} needs more memory to read than is free", "file") from None
     except Exception as error:  # the libraries raise many kinds
-        last = str(error).strip().rpartition("\n")[2]
-        raise GeometryError(f"file {path} is damaged or cut short ({last:.200})", "file") from None
-
-
-def mapped(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int = 0
-) -> Callable[[Crop], np.ndarray]:
-    """Reads a crop of uncompressed voxels, and leaves the others on the disk."""
-    if (missing := offset + math.prod(shape) * dtype.itemsize - path.stat().st_size) > 0:
-        raise ScanFault(f"is cut short: {path.name} lacks {missing:,} bytes")
-    return lambda crop: np.array(np.memmap(path, dtype, "r", offset, shape)[crop])
+        if isinstance(error, OSError) and error.filename and (error.errno or 0) > 0:
+            what = f"cannot be read: {error.filename}: {error.strerror}"
+        else:
+            last = str(error).strip().rpartition("\n")[2]
+            what = f"is damaged or cut short ({last:.200})"
+        raise GeometryError(f"file {path} {what}", "file") from None

@@ -1,126 +1,143 @@
-"""TIFF stacks, and folders with one picture for each slice."""
+"""A scan made of pictures, one for each slice: the pages of a TIFF, or the files in a folder."""
 
-import logging
-import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
-from logging.handlers import BufferingHandler
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from meltcell.geometry.scans.scan import Crop, Scan, ScanFault, mapped
+from meltcell.geometry.family import WARNING
+from meltcell.geometry.scans import colours
+from meltcell.geometry.scans.axes import volume
+from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, StatedSize
 
-TIFF = (".tif", ".tiff")
-MOST_CHANNELS = 4
-PICTURES = (*TIFF, ".png", ".bmp")
+# To tell whether every other slice is inverted, so many pairs are compared in a window this wide.
+MOST_PAIRS, WINDOW = 8, 256
+# Neighbouring slices of a rock correlate by 0.8 or more, and by as much below 0 if one is inverted.
+INVERTED_CORRELATION = -0.4
 
 
-def open_stack(path: Path) -> Scan:
-    with _tiff(path) as file:
-        first, *others = file.series
-        # A stack that is saved without naming its axes may call its slices channels.
-        if "S" in first.axes or first.sizes.get("channel", MOST_CHANNELS + 1) <= MOST_CHANNELS:
-            raise ScanFault("has colours or channels; save it as grey values or labels")
-        # Some programs write each page as an image of its own.
-        if any(each.shape != first.shape or each.ndim != 2 for each in others):
-            raise ScanFault("holds images of several sizes, but must hold one stack")
-        shape = (len(file.series), *first.shape) if others else first.shape
-        dtype, offset = first.dtype.newbyteorder(file.byteorder), first.dataoffset
-        last, count = file.pages[-1], len(file.pages)
-        if max(np.add(last.dataoffsets, last.databytecounts)) > file.filehandle.size:
-            raise ScanFault("is cut short in its last slice")
+@dataclass(frozen=True)
+class Storage:
+    """How one picture stores its pixels."""
+
+    shape: tuple[int, ...]  # rows and columns
+    dtype: np.dtype
+    bits: int = 8
+    palette: bytes = b""  # red, green and blue of each entry
+    is_white_at_zero: bool = False
+    # ImageJ calls 0 white only to show a picture so: it measures and thresholds stored values.
+    is_by_imagej: bool = False
+    is_jpeg: bool = False
+
+
+class Slice(NamedTuple):
+    file: Path
+    page: int
+    storage: Storage
+
+
+# Gives the stored (row, column, colour) values of each of those slices, in one crop of a slice.
+SliceReader = Callable[[Sequence[Slice], Crop], Iterator[np.ndarray]]
+
+
+def stacked(
+    slices: Sequence[Slice],
+    read_slices: SliceReader,
+    reading: Reading,
+    voxel_size: StatedSize | None = None,
+    notes: Sequence[str] = (),
+    axes: str = "",
+) -> Scan:
+    """The scan of these slices, in their order."""
+    storages = Counter(each.storage for each in slices)
+    shape, dtype = _common_form(slices, storages)
+    palette = colours.palette_reading(list({each.palette for each in storages}), reading.labels)
+    notes = [*notes, *palette.notes]
+    if any(each.is_jpeg for each in storages):
+        notes.append(
+            f"{WARNING}the slices are compressed as JPEG, which alters grey values and moves the "
+            "wall, so use lossless slices if you have them"
+        )
+    whites = {each.is_white_at_zero for each in storages}
+    is_by_imagej = any(each.is_by_imagej for each in storages)
+    if whites == {True}:
+        notes += _warnings_on_white(is_by_imagej, reading.labels)
+
+    @cache
+    def follows_tags() -> bool:
+        if whites == {True, False}:
+            return _are_tags_true(slices, read_slices)
+        return not (is_by_imagej or reading.labels)
+
+    def plain(values: np.ndarray, storage: Storage) -> np.ndarray:
+        values = colours.grey_of(values)
+        if storage.palette and palette.is_by_grey:
+            return colours.greys_in(storage.palette)[values.astype(np.intp)]
+        is_inverted = storage.is_white_at_zero and follows_tags()
+        return colours.inverted(values, storage.bits) if is_inverted else values
 
     def read(crop: Crop) -> np.ndarray:
-        with _tiff(path) as file:
-            if count != shape[0]:  # a page is a volume
-                return file.asarray()[crop]
-            return np.array(
-                [file.pages[z].asarray()[crop[1:]].copy() for z in range(count)[crop[0]]]
-            )
+        chosen = slices[crop[0]]
+        found = zip(read_slices(chosen, crop[1:]), chosen, strict=True)
+        return np.array([plain(values, each.storage).copy() for values, each in found])
 
-    is_plain = offset is not None and not others and dtype.kind != "b"
-    return Scan(shape, dtype, [path], mapped(path, shape, dtype, offset) if is_plain else read)
-
-
-def open_folder(folder: Path) -> Scan:
-    files = _in_order(folder)
-    kinds = [_slice_header(file, file.stat().st_ctime_ns) for file in files]
-    (shape, dtype), _ = Counter(kinds).most_common(1)[0]
-    for file, (own_shape, own_type) in zip(files, kinds, strict=True):
-        if (own_shape, own_type) != (shape, dtype):
-            raise ScanFault(
-                f"has slices of {shape} {dtype}, but {file.name} is {own_shape} {own_type}"
-            )
-
-    def read(crop: Crop) -> np.ndarray:
-        return np.array([_slice(file)[crop[1:]].copy() for file in files[crop[0]]])
-
-    return Scan((len(files), *shape), dtype, files, read)
+    files = list(dict.fromkeys(each.file for each in slices))
+    return volume(
+        (len(slices), *shape), dtype, files, read, axes, voxel_size=voxel_size, notes=tuple(notes)
+    )
 
 
-def _in_order(folder: Path) -> list[Path]:
-    """By the one number that differs between their names, so that 9 comes before 10."""
-    pictures = [f for f in folder.iterdir() if f.suffix.lower() in PICTURES and f.name[0] != "."]
-    numbers = {
-        f: [*map(int, re.findall(r"\d+", f.stem))] for f in pictures if re.search(r"\d", f.stem)
-    }
-    if not numbers:
-        raise ScanFault(f"holds no numbered slices that end in one of {', '.join(PICTURES)}")
-    patterns = sorted({re.sub(r"\d+", "#", file.name.lower()) for file in numbers})
-    if len(patterns) > 1:
-        raise ScanFault(f"holds several sets of slices: {', '.join(patterns[:4])}; keep one")
-    varying = [each for each in zip(*numbers.values(), strict=True) if len(set(each)) > 1]
-    if len(varying) > 1:
-        raise ScanFault(f"has slices named {patterns[0]} in which several numbers vary")
-    found = Counter(varying[0] if varying else [0] * len(numbers))
-    if (twice := found.most_common(1)[0])[1] > 1:
-        raise ScanFault(f"has {twice[1]} slices with the number {twice[0]}")
-    if count := max(found) - min(found) + 1 - len(found):
-        first = next(n + 1 for n in sorted(found) if n + 1 not in found)
-        raise ScanFault(f"lacks slice {first}" + f" and {count - 1:,} more" * (count > 1))
-    return sorted(numbers, key=numbers.__getitem__)
+def _common_form(
+    slices: Sequence[Slice], storages: Counter[Storage]
+) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and type that all slices must share."""
+    forms = Counter[tuple[tuple[int, ...], np.dtype]]()
+    for storage, count in storages.items():
+        forms[storage.shape, storage.dtype] += count
+    (shape, dtype), _ = forms.most_common(1)[0]
+    if len(forms) > 1:
+        odd = next(s for s in slices if (s.storage.shape, s.storage.dtype) != (shape, dtype))
+        name = f"page {odd.page + 1} of " * (odd.page > 0) + odd.file.name
+        raise ScanFault(
+            f"has slices of several sizes or types: most are {shape} {dtype}, but {name} is "
+            f"{odd.storage.shape} {odd.storage.dtype}"
+        )
+    return shape, dtype
 
 
-@cache  # a campaign may take many crops of one folder
-def _slice_header(path: Path, changed: int) -> tuple[tuple[int, ...], np.dtype]:
-    if path.suffix.lower() in TIFF:
-        with _tiff(path) as file:
-            return file.series[0].shape, file.series[0].dtype
-    from PIL import Image, ImageMode
-
-    with Image.open(path) as image:
-        mode = ImageMode.getmode(image.mode)
-        if len(mode.bands) > 1:
-            raise ScanFault(f"has colours in {path.name}; save it as grey values or labels")
-        return image.size[::-1], np.dtype(mode.typestr)
-
-
-def _slice(path: Path) -> np.ndarray:
-    if path.suffix.lower() in TIFF:
-        with _tiff(path) as file:
-            return file.asarray()
-    from PIL import Image
-
-    with Image.open(path) as image:
-        return np.asarray(image)
+def _warnings_on_white(is_by_imagej: bool, labels: Sequence[float]) -> list[str]:
+    start = f"{WARNING}the TIFF is tagged min-is-white, so viewers show its values inverted"
+    if labels:
+        return (
+            [] if is_by_imagej else [f"{start}: the label is the stored value, and 0 looks white"]
+        )
+    if is_by_imagej:
+        return [
+            f"{start}: dark, bright and the threshold refer to the stored values, which ImageJ "
+            "reports, so dark voxels look white"
+        ]
+    return [f"{start}: dark, bright and the threshold refer to the inverted values, as shown"]
 
 
-@contextmanager
-def _tiff(path: Path) -> Iterator[Any]:
-    """Of a damaged file tifffile only logs an error, and goes on with fewer slices."""
-    import tifffile
+def _are_tags_true(slices: Sequence[Slice], read_slices: SliceReader) -> bool:
+    """Whether the slices that are tagged min-is-white really hold the inverse of the others.
 
-    errors = BufferingHandler(capacity=1000)
-    errors.setLevel(logging.ERROR)
-    tifffile.logger().addHandler(errors)
-    try:
-        with tifffile.TiffFile(path) as file:
-            yield file
-    finally:
-        tifffile.logger().removeHandler(errors)
-    if errors.buffer:
-        raise ScanFault(f"is damaged or cut short ({errors.buffer[0].getMessage():.200})")
+    PuMA alternates the tag over values that are all stored alike.
+    """
+    pairs = [
+        (a, b)
+        for a, b in pairwise(slices)
+        if a.storage.is_white_at_zero != b.storage.is_white_at_zero
+    ]
+    window = tuple(
+        slice(max(n - WINDOW, 0) // 2, min((n + WINDOW) // 2, n)) for n in slices[0].storage.shape
+    )
+    products = np.zeros((2, 2))
+    for pair in pairs[:: -(-len(pairs) // MOST_PAIRS)]:
+        products += np.cov([each[..., 0].ravel() for each in read_slices(pair, window)])
+    return bool(products[0, 1] < INVERTED_CORRELATION * np.sqrt(products[0, 0] * products[1, 1]))

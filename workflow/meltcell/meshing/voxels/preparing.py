@@ -57,6 +57,9 @@ def mesh_voxels(voxels: Voxels, region: Region, mesh_size: float | None = None) 
     volumes = {"melt": wall.porosity, "solid": 1 - wall.porosity}
     notes = [*voxels.notes, *[MIRRORS] * (not around.is_periodic)]
     notes += [note for p in PHASES for note in remarks.on_clusters(p, insides[p], clusters[p])]
+    if not voxels.is_exact:  # a drawn surface may well be meant as a closed pocket
+        for each in dict.fromkeys(("melt", phase)):
+            notes += remarks.on_percolation(each, clusters[each])
     notes += remarks.on_narrowness(clusters["melt"], mean_width, box, around)
     info = MeshInfo(
         wall.porosity,

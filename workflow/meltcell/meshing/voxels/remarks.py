@@ -28,6 +28,16 @@ def on_clusters(phase: Phase, inside: Flags, found: Clusters) -> Iterator[str]:
         yield f"the {phase} percolates only along one oblique {'line' if count == 1 else 'plane'}"
 
 
+def on_percolation(phase: Phase, found: Clusters) -> Iterator[str]:
+    """Warn if a scan's phase spans the sample in no direction."""
+    if not found.spanning.any():
+        zero = "its permeability is 0" if phase == "melt" else "the rock has no strength"
+        yield (
+            f"{WARNING}the {phase} does not percolate in any direction, so {zero}. Check that the "
+            "right phase is named as melt, and that the scan is not padded"
+        )
+
+
 def on_narrowness(
     found: Clusters, mean_width: float, box: Floats, around: Continuation
 ) -> Iterator[str]:
