@@ -51,6 +51,7 @@ def keys_of(text, encoding="utf-8"):
         ("tubes", "\u201ctubes\u201d"),
         ("scans/new.npy", "\u2018scans/new.npy\u2019"),
         ("e-", "e\u2212"),
+        ("0.1", "\uff10\uff0e\uff11"),
         ("- ", "\u2013 "),
         ("geometries", "\ufeffgeometries"),
         ("/", "\\"),
@@ -105,7 +106,9 @@ def test_a_file_that_notepad_has_named_txt_is_pointed_out(capsys):
     assert "config.yaml.txt is newer than config/config.yaml" in capsys.readouterr().err
 
 
-def test_rich_text_is_refused_as_such():
+def test_rich_text_and_markdown_are_refused_as_such():
+    with pytest.raises(InputError, match=r"line 1: .*code fence"):
+        keys_of(f"```yaml\n{TEXT}```\n")
     with pytest.raises(InputError, match="save it as plain text"):
         keys_of("{\\rtf1\\ansi " + TEXT + "}")
 

@@ -114,8 +114,11 @@ class _Reader:
     def _explain(self, error: yaml.MarkedYAMLError, text: str) -> str:
         line = error.problem_mark.line if error.problem_mark else 0
         problem = str(error.problem)
-        if re.match(r" *\t", "".join(text.split("\n", line + 1)[line : line + 1])):
+        written = "".join(text.split("\n", line + 1)[line : line + 1])
+        if re.match(r" *\t", written):
             problem += " (indent with spaces, not tabs)"
+        elif written.lstrip().startswith("```"):
+            problem += " (delete the lines of backticks, which are Markdown's code fence)"
         elif "escape" in problem or "hexdecimal" in problem or "hexadecimal" in problem:
             problem += " (a backslash between double quotes; write / between folders)"
         elif error.context_mark and error.context_mark.line != line:

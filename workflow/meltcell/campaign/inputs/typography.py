@@ -12,6 +12,8 @@ INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 # The minus sign, hyphens and dashes.
 MINUS_SIGNS = "\u2010-\u2014\u2212"
 CURLY_QUOTED = re.compile("[\u2018-\u201f\u00ab\u00bb](.*)[\u2018-\u201f\u00ab\u00bb]")
+# East Asian keyboards can type a wide form of each ASCII character.
+NARROWED = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 PATH_KEYS = ("file", "table")
 # Any text is valid for these keys, so changing theirs would change what a configuration means.
 FREE_TEXT_KEYS = ("results", "series", "sheet")
@@ -37,7 +39,7 @@ def with_plain_spaces(text: str) -> str:
 
 
 def as_meant(text: str, key: str, place: str) -> str:
-    """The value of `key` without curly quotes, typographic minus signs and backslashes."""
+    """The value of `key` without curly quotes, wide letters, Unicode minus or backslashes."""
     is_ordinary = os.path.exists(text) if key in PATH_KEYS else text.isascii()
     if is_ordinary:
         return text
@@ -49,8 +51,10 @@ def as_meant(text: str, key: str, place: str) -> str:
         )
     if key in PATH_KEYS:
         return unix_path(text, f"{place}: {key}")
-    number = re.sub(f"[{MINUS_SIGNS}]", "-", text)
-    return number if key not in FREE_TEXT_KEYS and re.fullmatch(r"[-+.,\deE ]+", number) else text
+    if key in FREE_TEXT_KEYS:
+        return text
+    number = re.sub(f"[{MINUS_SIGNS}]", "-", text := text.translate(NARROWED))
+    return number if re.fullmatch(r"[-+.,\deE ]+", number) else text
 
 
 def unix_path(path: str, what: str) -> str:
