@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from damage import DAMAGE
+from meltcell import open_results
 from meltcell.campaign.jobs import progress
 from meltcell.campaign.jobs.campaign import read_campaign
 from meltcell.campaign.jobs.plan import describe
@@ -54,6 +55,14 @@ def test_the_plan_finds_any_damage_to_a_file_that_a_job_is_to_read(campaign):
             assert planned(campaign) == jobs(SPHERE, "solid", stages) | FINAL, (path, damage)
             assert f"{path} is damaged, and will be made again" in describe(campaign)
         Path(path).unlink()
+
+
+def test_a_dataset_whose_numbers_were_zeroed_is_not_opened_in_silence(finished):
+    path = finished.results / "cells.nc"
+    numbers = open_results(path)["permeability"].values.tobytes()
+    path.write_bytes(path.read_bytes().replace(numbers, bytes(len(numbers))))
+    with pytest.warns(UserWarning, match=r"cells\.nc has been damaged or edited"):
+        assert not open_results(path)["permeability"].any()
 
 
 def test_a_run_mends_what_the_plan_finds_and_keeps_an_edited_table(finished, campaign):

@@ -1,7 +1,10 @@
 """Read and write the dataset's files."""
 
+import hashlib
 import json
 import shutil
+import warnings
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,10 +37,14 @@ def open_results(path: str | PathLike[str]) -> xr.Dataset:
         content = file.read_bytes()
     except OSError as error:
         raise ResultsError(f"cannot read {file}: {error.strerror}") from None
+    _warn_if_altered(file, content)
     try:
         dataset = xr.load_dataset(content, engine="netcdf4")
     except (OSError, ValueError, RuntimeError):
-        raise ResultsError(f"{file} is not a whole netCDF file; give a cells.nc") from None
+        raise ResultsError(
+            f"{file} is not a whole netCDF file; give a cells.nc, or "
+            "run the campaign again to replace a damaged one"
+        ) from None
     version = dataset.attrs.get("format_version")
     if version is None or "cell" not in dataset.dims:
         raise ResultsError(f"{file} was not written by meltcell")
@@ -45,6 +52,19 @@ def open_results(path: str | PathLike[str]) -> xr.Dataset:
         raise ResultsError(f"{file} has format {version}, which needs a newer meltcell")
     dataset.encoding["source"] = str(file)
     return dataset
+
+
+def _warn_if_altered(file: Path, content: bytes) -> None:
+    """netCDF cannot tell that numbers were overwritten, but a campaign's stamp has a checksum."""
+    for stamp in file.parent.glob(".meltcell/gather/*"):
+        with suppress(OSError, ValueError, KeyError):
+            recorded = json.loads(stamp.read_bytes())["checksums"][file.name]
+            if recorded != hashlib.sha256(content).hexdigest():
+                warnings.warn(
+                    f"{file} has been damaged or edited since its campaign wrote it, so its "
+                    "numbers may be wrong; run the campaign again to restore it",
+                    stacklevel=3,
+                )
 
 
 def write_csv(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
