@@ -16,7 +16,7 @@ OWN_RULES = """
 rule mine:
     input: "my results/cells.csv"
     output: "mine.csv"
-    shell: "cp {input:q} {output}"
+    shell: "cp {input:q} {output}; echo '# A remark.' >>config/config.yaml"
 
 rule absolute:
     input: os.path.abspath("my results/cells.nc")
@@ -31,7 +31,8 @@ def test_a_rule_of_the_user_gets_the_present_dataset_and_no_old_report_is_left(f
     assert "cells.nc, which is out of date" in finished.snakemake("absolute", fails=True)
     assert "cells.nc is out of date" in finished.snakemake("--report", "report.zip", fails=True)
 
-    assert jobs_in(finished.snakemake("mine.csv")) == {"gather", "mine"}
+    assert jobs_in(output := finished.snakemake("mine.csv")) == {"gather", "mine"}
+    assert "config/config.yaml was edited during the run" in output
     assert [row["family"] for row in finished.rows()] == ["tubes", "spheres"]
     assert (finished.folder / "mine.csv").read_text() == (
         finished.results / "cells.csv"

@@ -18,7 +18,7 @@ from snakemake.shell import shell
 from snakemake.utils import available_cpu_count
 
 from meltcell.campaign.inputs.documents import Document, overridden
-from meltcell.campaign.inputs.errors import InputError
+from meltcell.campaign.inputs.errors import InputError, warn
 from meltcell.campaign.jobs import driver
 from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_module
 from meltcell.campaign.jobs.plan import damage_notices, upgrade_notice
@@ -104,6 +104,7 @@ class _Run:
             workflow.configfiles += INVOCATION.configfiles
         if workflow.is_main_process:
             follow_the_plan(workflow, self.campaign)
+        self.versions = self._input_versions()
         self.has_started, self.while_running = False, ExitStack()
         self.execute, workflow.execute = workflow.execute, self._execute
 
@@ -178,6 +179,12 @@ class _Run:
         self.while_running.close()
         if self.has_started:
             print(driver.success_message(self.campaign), flush=True)
+            for path in sorted(dict(self.versions.items() - self._input_versions().items())):
+                warn(f"{path} was edited during the run; run again to bring the results up to date")
+
+    def _input_versions(self) -> dict[str, int]:
+        files = self.workflow.configfiles if self.module else self.files
+        return driver.input_versions(self.campaign, files)
 
     def _fail(self, log: Any) -> None:
         self.while_running.close()

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from meltcell.campaign.inputs.errors import Complaints, InputError
-from meltcell.campaign.jobs.campaign import Campaign, read_campaign
+from meltcell.campaign.jobs.campaign import DEFAULT_CONFIGURATION, Campaign, read_campaign
 from meltcell.campaign.jobs.progress import failures, reason, stale_final_stages, stale_stages
 from meltcell.campaign.jobs.publishing import keep_altered_files, open_staging
 from meltcell.campaign.jobs.resources import mesh_minutes
@@ -87,6 +87,13 @@ def claim(campaign: Campaign) -> None:
         link.parent.mkdir(exist_ok=True)
         link.unlink(missing_ok=True)
         link.symlink_to(PACKAGE)
+
+
+def input_versions(campaign: Campaign, files: Sequence[Path]) -> dict[str, int]:
+    """The time of the last change to each configuration file and table of the campaign."""
+    tables = [entry["table"] for entry in campaign.configuration.geometries if "table" in entry]
+    paths = (os.path.expanduser(str(path)) for path in (DEFAULT_CONFIGURATION, *files, *tables))
+    return {os.path.relpath(p): os.stat(p).st_mtime_ns for p in paths if os.path.exists(p)}
 
 
 def success_message(campaign: Campaign) -> str:
