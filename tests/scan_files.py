@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import locale
 import lzma
 import zlib
 
@@ -90,7 +91,7 @@ def ome_files(path, array=DEEP):
 def dicom(path, array=DEEP):
     """Slices whose names are in another order than their positions, 2 micrometres apart."""
     path.mkdir()
-    writer = SimpleITK.ImageFileWriter()
+    writer, usual = SimpleITK.ImageFileWriter(), locale.setlocale(locale.LC_ALL)
     writer.KeepOriginalImageUIDOn()
     for z, plane in enumerate(array):
         (picture := SimpleITK.GetImageFromArray(plane)).SetSpacing((0.002, 0.002))
@@ -99,6 +100,7 @@ def dicom(path, array=DEEP):
         picture.SetMetaData("0020|0037", "1\\0\\0\\0\\1\\0")
         writer.SetFileName(path / f"IM{7 * z % len(array)}.dcm")
         writer.Execute(picture)
+    locale.setlocale(locale.LC_ALL, usual)  # the writer resets it, and so Python's text encoding
     return path
 
 

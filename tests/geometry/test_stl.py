@@ -235,3 +235,13 @@ def test_a_pipe_across_a_face_of_a_box_has_poiseuilles_flow(tmp_path):
     exact = np.diag([0, 0, math.pi * 0.2**4 / 8 / 0.6])
     assert found["permeability_tensor"].values == pytest.approx(exact, rel=2e-2)
     assert abs(found["permeability"] - exact.trace() / 3) < found["permeability_error"]
+
+
+def test_a_surface_that_is_not_periodic_may_be_mirrored(voxels):
+    corner = box((-0.2, 0, 0), (0.5, 0.25, 1))
+    with pytest.raises(GeometryError, match=r"not periodic.*boundary: mirror"):
+        voxels(corner)
+    found = voxels(corner, boundary="mirror")
+    # What sticks out at low x is cut off, and does not come back at high x.
+    assert not found.is_periodic and found.values.mean() == pytest.approx(0.5 * 0.25, rel=1e-3)
+    assert not found.values[-1].any()

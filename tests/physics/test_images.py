@@ -18,7 +18,7 @@ from meltcell.physics.core.voxel_fields import VoxelFields
 from meltcell.physics.core.voxel_solving import solve_voxels
 from solving import launch
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*voxels wide")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(voxels wide|does not percolate)")
 MELT_ALONE = {"viscosity": False, "conductivity": True}
 
 

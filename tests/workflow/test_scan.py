@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 import drawn_scans as drawn
+import scan_files
 from meltcell import ClosureWarning, load_closure, open_results
 from report.test_fields import read_vtu
 
@@ -54,3 +55,19 @@ def test_crops_of_a_scan_give_a_report_fits_and_a_closure_in_si_units(fresh):
         fresh.folder / "my scan.tif", drawn.scanned(pipe, 0.5), photometric="minisblack"
     )
     assert len(fresh.stale()) == 3 * 3 + 3
+
+
+def test_doubts_about_a_scan_come_before_the_jobs_and_stay_with_the_results(fresh):
+    padded = np.pad(255 * scan_files.SOLID.astype(np.uint8), 1, constant_values=255)
+    scan_files.hdf5(fresh.folder / "core.h5", padded)
+    entry = {"family": "image", "file": "core.h5", "dataset": "/exchange/data", "voxel_size": VOXEL}
+    physics = {"viscosity": False, "permeability": False, "conductivity": True}
+    fresh.configure([entry | {"melt_labels": [0, 1]}], physics=physics)
+    said = " ".join(fresh.watched().split())
+    assert said.index("seems to be padded") < said.index("[1/1]") < said.index("CHECK THE SHAPE")
+    (row,) = fresh.rows()
+    report = (fresh.results / "report.html").read_text()
+    for text in (said.partition("CHECK THE SHAPE")[2], report, row["notes"]):
+        assert "seems to be padded" in text and "does not percolate in any direction" in text
+    assert (row["formation_factor"], row["melt_labels"]) == ("inf", "0 1")
+    assert (fresh.results / "cells" / row["cell"]).parent.name == "cells"

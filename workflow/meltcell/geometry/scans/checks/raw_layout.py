@@ -13,6 +13,9 @@ VOXELS, PAIRS = 1 << 20, 1 << 16
 MOST_VOXELS = 1 << 27
 # Another layout is preferred if its neighbours differ by less than this share of the given one's.
 BETTER = 0.8
+# Rows are unrelated if they differ by this share of what any two voxels do. In a scan that resolves
+# its pores, they differ by under half.
+UNRELATED = 0.65
 
 
 def warnings_on_raw_layout(scan: Scan) -> Iterator[str]:
@@ -86,4 +89,4 @@ def _has_matching_strides(flat: np.ndarray, shape: tuple[int, ...]) -> bool:
 def _is_scrambled(flat: np.ndarray, shape: tuple[int, ...]) -> bool:
     """Whether rows are smooth in themselves, but unrelated to the next."""
     along, across = _difference(flat, 1), _difference(flat, shape[2])
-    return shape[1] > 1 and across > BETTER * _unrelated(flat) and along < across / 2
+    return shape[1] > 1 and across > UNRELATED * _unrelated(flat) and along < across / 2
