@@ -216,6 +216,7 @@ FORMS = {
     "xyz.tif": lambda p: stack(p, DEEP.T, metadata={"axes": "XYZ"}),
     "yxz.tif": lambda p: stack(p, DEEP.transpose(1, 2, 0), metadata={"axes": "YXZ"}),
     "ones.tif": lambda p: stack(p, DEEP[None, :, None]),
+    "rows_as_pages.tif": lambda p: stack(p, DEEP[:, :, None]),
     "one_directory.tif": lambda p: stack(p, imagej=True, truncate=True, byteorder=">"),
     "tiles.ome.tif": lambda p: stack(
         p, tile=(16, 16), compression="zlib", metadata={"axes": "ZYX"}

@@ -78,6 +78,15 @@ def narrowed_tiff(path, compression):
     return path
 
 
+def shortened_pngs(path):
+    for picture in files.folder(path).iterdir():
+        content = bytearray(picture.read_bytes())
+        content[20:24] = (25).to_bytes(4)  # one row fewer
+        content[29:33] = zlib.crc32(content[12:29]).to_bytes(4)
+        picture.write_bytes(content)
+    return path
+
+
 def overfull_chunk(path, packed):
     with h5py.File(path, "w") as file:
         data = file.create_dataset("rock", (8, 8, 8), "u1", chunks=(8, 8, 8), compression="gzip")
@@ -102,6 +111,7 @@ TOO_LONG = {
     "tiff": lambda p: narrowed_tiff(p / "a.tif", None),
     "lzw": lambda p: narrowed_tiff(p / "a.tif", "lzw"),
     "deflate": lambda p: narrowed_tiff(p / "a.tif", "zlib"),
+    "png": lambda p: shortened_pngs(p / "a"),
     "hdf5": lambda p: overfull_chunk(p / "a.h5", zlib.compress(BYTES)),
 }
 

@@ -131,6 +131,7 @@ def test_jpeg_is_read_and_named(tmp_path):
 def test_a_scanners_folder_gives_its_slices_alone(tmp_path):
     slices = files.folder(tmp_path / "a", "core7_rec{z:08}.bmp", GREYS)
     Image.fromarray(GREYS[:, 3]).save(slices / "core7_rec_spr.bmp")
+    Image.fromarray(GREYS[:, 4]).save(slices / "overview_1.png")
     (slices / "core7_rec.log").write_text("[Reconstruction]\nPixel Size (um)=2.50000\n")
     assert np.array_equal(image(slices, **DARK).crop()[0], GREYS.T)
     assert "left out: core7_rec_spr.bmp" in "".join(image(slices, **DARK).voxels(0.02).notes)
@@ -138,7 +139,7 @@ def test_a_scanners_folder_gives_its_slices_alone(tmp_path):
 
     for angle in range(3):
         stack(slices / f"core7_{angle:04}.tif", DEEP[0])
-    with pytest.raises(GeometryError, match=r'several sets.*dataset: "core\*.bmp"'):
+    with pytest.raises(GeometryError, match=r'several sets.*dataset: "core7_rec0+\*.bmp"'):
         image(slices, **DARK)
     assert np.array_equal(image(slices, dataset="core*.bmp", **DARK).crop()[0], GREYS.T)
 
@@ -187,6 +188,7 @@ def test_dataset_chooses_among_several_volumes(tmp_path, write, name):
             files.RAW | {"header_bytes": 8},
             "header_bytes: 512",
         ),
+        (lambda p: stored(p, "rock.raw.gz")[0].rename(p / "a.tif"), {}, "gzip, whatever"),
         (lambda p: stack(p / "a.tif"), {"header_bytes": 8}, "for raw files"),
         (lambda p: stack(p / "a.tif"), {"dataset": "rock"}, "nothing to choose"),
     ],

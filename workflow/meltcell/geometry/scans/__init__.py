@@ -69,6 +69,11 @@ def _opener(path: Path, reading: Reading) -> Opener:
     if path.is_file() and not path.stat().st_size:
         raise ScanFault("is empty: it has 0 bytes")
     opener = folders.open_folder if path.is_dir() else _known_format(path, reading)
+    must_be_plain = opener not in (None, folders.open_folder, arrays.open_npy)
+    if must_be_plain and (compression := streams.compression_of(path)):
+        raise ScanFault(
+            f"is compressed with {compression}, whatever its name says; unpack it first"
+        )
     raw_keys = ("shape", "dtype", "header_bytes", *["byte_order"] * (reading.byte_order == "big"))
     if opener and (given := [key for key in raw_keys if getattr(reading, key)]):
         raise ScanFault(

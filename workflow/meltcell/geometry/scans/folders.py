@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatch
+from os.path import commonprefix
 from pathlib import Path
 
 from meltcell.geometry.scans import dicom, pictures, streams, tiff
@@ -46,8 +47,8 @@ def _some(names: Sequence[str]) -> str:
 def _one_set(files: list[Path]) -> list[Path]:
     """The files whose names differ only in their numbers, without a scanner's previews.
 
-    A preview is the only file of its name, and that name ends in no number, as SkyScan's
-    `core7_rec_spr.bmp`.
+    A preview is the only picture of its name. Either that name ends in no number, as SkyScan's
+    `core7_rec_spr.bmp` does, or the picture has another size than the slices.
     """
     sets: dict[str, list[Path]] = {}
     for file in files:
@@ -57,15 +58,24 @@ def _one_set(files: list[Path]) -> list[Path]:
             ).append(file)
     if not sets:
         raise ScanFault(f"holds no numbered slices that end in one of {', '.join(SUFFIXES)}")
-    if any(len(own) > 1 for own in sets.values()):
-        sets = {name: own for name, own in sets.items() if len(own) > 1 or "#." in name}
+    main = max(sets.values(), key=len)
+    for name, (file, *others) in list(sets.items()):
+        if len(main) > 1 and not others and ("#." not in name or _size(file) != _size(main[0])):
+            del sets[name]
     if len(sets) > 1:
-        example = re.sub(r"#.*#|#", "*", max(sets, key=lambda name: len(sets[name])))
+        start = commonprefix([file.stem for file in main])  # noqa: RUF071 (names, not paths)
         raise ScanFault(
             f"holds several sets of slices: {_some(sorted(sets))}; keep one, or choose it with a "
-            f'pattern such as dataset: "{example}"'
+            f'pattern such as dataset: "{start}*{main[0].suffix}"'
         )
-    return sets.popitem()[1]
+    return main
+
+
+def _size(file: Path) -> tuple[int, ...]:
+    slices = (
+        tiff.slices_in(file) if file.suffix.lower() in tiff.SUFFIXES else pictures.slices_in(file)
+    )
+    return slices[0].storage.shape
 
 
 def _in_order(files: list[Path]) -> list[Path]:

@@ -1,5 +1,6 @@
 """Slices that are PNG, BMP or JPEG files, through Pillow."""
 
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from meltcell.geometry.scans import streams
 from meltcell.geometry.scans.scan import Crop, ScanFault
 from meltcell.geometry.scans.slices import Slice, Storage
 
 SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg")
+_PNG_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 
 
 def slices_in(path: Path) -> list[Slice]:
@@ -47,11 +50,30 @@ def read_slices(slices: Sequence[Slice], crop: Crop) -> Iterator[np.ndarray]:
 
     for each in slices:
         with _opened(each.file) as image:
-            image.verify()  # the checksums of a PNG, which loading passes over
-        with _opened(each.file) as image:
+            if image.format == "PNG":
+                _check_png(each.file)
             is_deep = _has_deep_colours(image)
             values = png_decode(each.file.read_bytes()) if is_deep else np.asarray(image)
         yield np.atleast_3d(values[crop])
+
+
+def _check_png(path: Path) -> None:
+    """Pillow stops at the last row, and so sees neither the checksum nor any surplus data."""
+    content, place, parts = path.read_bytes(), 8, []
+    while place + 8 <= len(content):
+        length, kind = struct.unpack_from(">I4s", content, place)
+        parts += [content[place + 8 : place + 8 + length]] * (kind == b"IDAT")
+        place += length + 12
+    columns, rows, bits, colour_type, is_interlaced = struct.unpack_from(">IIBBxxB", content, 16)
+    row_bytes = -(-columns * bits * _PNG_CHANNELS[colour_type] // 8)
+    # Each row starts with one more byte. Interlacing splits a row into up to four.
+    left = rows * (row_bytes + (8 if is_interlaced else 1))
+    try:
+        for piece in streams.decompressed(iter(parts), "zlib"):
+            if (left := left - len(piece)) < 0:
+                raise OSError("its data unpack to more than its header says")
+    except ScanFault:
+        raise OSError("its data do not unpack, or fail their checksum") from None
 
 
 @contextmanager

@@ -33,8 +33,9 @@ def open_stack(path: Path, reading: Reading) -> Scan:
         first, *others = file.series
         size = voxel_size_in(file)
         page = first.keyframe
-        is_grey_volume = first.ndim == 3 and page.samplesperpixel == 1 and not others
-        if page.imagedepth > 1 or (is_grey_volume and first.shape[1:] != page.shape):
+        shape = first.shape if first.ndim == 3 else tuple(n for n in first.shape if n > 1)
+        is_grey_volume = len(shape) == 3 and page.samplesperpixel == 1 and not others
+        if page.imagedepth > 1 or (is_grey_volume and shape[1:] != page.shape):
             return _open_volume_page(path, first, size)  # its pages are not its slices
         if others and file.is_ome and any(len(each) > 1 for each in file.series):
             raise ScanFault(f"holds {len(file.series)} separate images, but must hold one stack")
