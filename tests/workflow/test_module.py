@@ -2,7 +2,7 @@
 
 import pytest
 
-from workflow.harness import Workspace
+from workflow.harness import Workspace, jobs_in
 
 SNAKEFILE = """
 configfile: "config/config.yaml"
@@ -52,8 +52,15 @@ def test_a_module_runs_from_its_config_and_leaves_the_users_rules_alone(first_ru
     assert float(own.rows()[0]["mean_pressure"]) == pytest.approx(expected, rel=1e-6)
     assert "Nothing to be done" in own.snakemake("--cores", "1")
 
+    deployed(configuration=CONFIGURATION.replace("0.3", "[0.2, 0.3]"))
+    assert {"melt_gather", "mine"} < jobs_in(own.snakemake("-n"))
+
 
 def test_a_modules_faults_are_named(deployed):
     output = deployed(configuration=CONFIGURATION.replace("0.3", "3")).snakemake("-n", fails=True)
     assert "the config of module meltcell: sphere_radius is 3" in output
+    output = deployed(configuration=CONFIGURATION.replace("0.3", "[0,3]")).snakemake(
+        "-n", fails=True
+    )
+    assert "config/config.yaml, line 6: in sphere_radius, 0,3 is two numbers" in output
     assert "and no prefix" in deployed('prefix: "a"').snakemake("-n", fails=True)
