@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import yaml
 
@@ -28,6 +28,16 @@ CAMPAIGN_KEYS = {"geometries", "physics", "solver"}
 LABEL_KEYS = ("melt", "outside")
 
 Verdict = Literal["refuse", "warn", "accept"]
+
+
+class _Clues(NamedTuple):
+    """What a whole list shows about the meaning of its commas."""
+
+    length: int
+    has_spaces: bool  # after some commas, which suggests that the others are of another kind
+    has_decimal_points: bool
+    is_ordered: bool
+    has_repeats: bool
 
 
 def check_decimal_commas(
@@ -49,7 +59,7 @@ def check_decimal_commas(
         for name, value in node.value:
             check_decimal_commas(value, place, (*keys, str(name.value)))
     elif isinstance(node, yaml.SequenceNode):
-        if keys and CAMPAIGN_KEYS.intersection(keys):
+        if CAMPAIGN_KEYS.intersection(keys):
             _check_list(node.value, keys[-1], place)
         for item in node.value:
             check_decimal_commas(item, place, keys)
@@ -62,22 +72,22 @@ def with_decimal_hints(message: str) -> str:
 
 
 def _check_list(items: list[yaml.Node], key: str, place: Callable[[yaml.Node], str]) -> None:
-    doubtful = []
-    for first, second in pairwise(items):
-        if _is_split_number(first, second) and (parameter := _real_parameters().get(key)):
-            a, b = first.value, second.value
-            verdict = _verdict(a, b, items, parameter)
-            start = f"{place(first)}: in {key}, {a},{b} is two numbers in YAML"
-            advice = (
-                f"If that is a decimal comma, write {a}.{b} with a decimal point; for two numbers, "
-                "put a space after the comma"
-            )
-            if verdict == "refuse":
-                raise InputError(f"{start}. {advice}")
-            if verdict == "warn":
-                doubtful.append(f"{start}, and is read so. {advice}")
-    if doubtful:
-        warn(doubtful[0])
+    pairs = [pair for pair in pairwise(items) if _is_split_number(*pair)]
+    if not pairs or not (parameter := _real_parameters().get(key)):
+        return
+    clues = _clues(items)
+    # The first pair with each verdict.
+    found = {_verdict(a.value, b.value, clues, parameter): (a, b) for a, b in reversed(pairs)}
+    if pair := found.get("refuse") or found.get("warn"):
+        a, b = (node.value for node in pair)
+        start = f"{place(pair[0])}: in {key}, {a},{b} is two numbers in YAML"
+        advice = (
+            f"If that is a decimal comma, write {a}.{b} with a decimal point; for two numbers, put "
+            "a space after the comma"
+        )
+        if "refuse" in found:
+            raise InputError(f"{start}. {advice}")
+        warn(f"{start}, and is read so. {advice}")
 
 
 def _is_split_number(first: yaml.Node, second: yaml.Node) -> bool:
@@ -92,25 +102,34 @@ def _are_adjacent(first: yaml.Node, second: yaml.Node) -> bool:
     return second.start_mark.index == first.end_mark.index + 1
 
 
-def _verdict(a: str, b: str, items: list[yaml.Node], parameter: Parameter) -> Verdict:
+def _clues(items: list[yaml.Node]) -> _Clues:
+    numbers = list(_numbers(items))
+    distinct = sorted(set(numbers))
+    return _Clues(
+        length=len(items),
+        has_spaces=not all(_are_adjacent(*pair) for pair in pairwise(items)),
+        has_decimal_points=any(isinstance(i, yaml.ScalarNode) and "." in i.value for i in items),
+        is_ordered=distinct in (numbers, numbers[::-1]),
+        has_repeats=len(distinct) < len(numbers),
+    )
+
+
+def _verdict(a: str, b: str, clues: _Clues, parameter: Parameter) -> Verdict:
     """The verdict on `a,b` in a list of values of that parameter."""
-    # Spaces after the other commas suggest that this comma is of another kind.
-    is_set_apart = not all(_are_adjacent(*pair) for pair in pairwise(items))
-    if re.match(r"0\d", b) or (is_set_apart and a == "0" and b.isdigit()):
+    if re.match(r"0\d", b) or (clues.has_spaces and a == "0" and b.isdigit()):
         return "refuse"
     if not parameter.low <= float(f"{a}.{b}") <= parameter.high:
         return "accept"
-    is_x_y_z = parameter.is_triple and len(items) == 3
-    if len(items) == 2 or not b.isdigit():
+    if clues.length == 2 or not b.isdigit():
         return _verdict_on_pair(a, b, parameter)
-    if not is_set_apart and (is_x_y_z or any("." in str(item.value) for item in items)):
-        return "accept"
-    numbers = list(_numbers(items))
-    if sorted(set(numbers)) in (numbers, numbers[::-1]):
-        return "warn" if is_set_apart and not b.endswith("0") else "accept"
-    if is_set_apart:
-        return "warn" if is_x_y_z or b.endswith("0") else "refuse"
-    return "refuse" if len(set(numbers)) < len(numbers) and len(numbers) % 2 == 0 else "warn"
+    is_x_y_z = parameter.is_triple and clues.length == 3
+    if not clues.has_spaces:
+        if is_x_y_z or clues.has_decimal_points or clues.is_ordered:
+            return "accept"
+        return "refuse" if clues.has_repeats and clues.length % 2 == 0 else "warn"
+    if b.endswith("0"):
+        return "accept" if clues.is_ordered else "warn"
+    return "warn" if is_x_y_z or clues.is_ordered else "refuse"
 
 
 def _verdict_on_pair(a: str, b: str, parameter: Parameter) -> Verdict:

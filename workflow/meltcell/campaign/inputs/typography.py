@@ -16,7 +16,7 @@ CURLY_QUOTED = re.compile("[\u2018-\u201f\u00ab\u00bb](.*)[\u2018-\u201f\u00ab\u
 NARROWED = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 PATH_KEYS = ("file", "table")
 # Any text is valid for these keys, so changing theirs would change what a configuration means.
-FREE_TEXT_KEYS = ("results", "series", "sheet")
+FREE_TEXT_KEYS = ("results", "series", "sheet", "dataset")
 
 _GAP = f"[ \t{ODD_SPACES}{INVISIBLE}]"
 # The gaps that mean something to YAML: indentation, line ends, and those beside its punctuation.
