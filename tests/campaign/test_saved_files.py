@@ -69,6 +69,14 @@ def test_a_table_may_have_backslashes_in_its_paths():
     assert keys_of(TEXT) == expected
 
 
+def test_a_comma_between_a_tables_melt_labels_is_no_decimal_comma():
+    Path("cells.csv").write_text(
+        "family;file;voxel_size;melt_labels\nimage;scans/new.npy;2,5e-6;1,0"
+    )
+    (cell,) = read_campaign([], {"geometries": [{"table": "cells.csv"}]}).cells.values()
+    assert (cell.parameters["voxel_size"], cell.parameters["melt_labels"]) == (2.5e-6, (0, 1))
+
+
 def test_a_name_keeps_its_own_no_break_space_and_backslash():
     for name in ("scans/my\u00a0scan.npy", "scans\\new.npy"):
         os.link("scans/new.npy", name)

@@ -24,8 +24,6 @@ WHOLE_PART = re.compile(r"[-+]?\d+")
 FRACTION = re.compile(r"(\d+)([eE][-+]?\d+)?")
 # In the configuration of a user's own workflow, only what is below these keys is a campaign's.
 CAMPAIGN_KEYS = {"geometries", "physics", "solver"}
-# Keys whose numbers name the labels of a scan.
-LABEL_KEYS = ("melt", "outside")
 
 Verdict = Literal["refuse", "warn", "accept"]
 
@@ -166,7 +164,7 @@ def _real_parameters() -> dict[str, Parameter]:
     ]
     found: dict[str, Parameter] = {}
     for each in declared:
-        if each.kind in ("number", "point", "edges") and each.name not in LABEL_KEYS:
+        if each.kind in ("number", "point", "edges"):
             other = found.get(each.name, each)
             low, high = min(each.low, other.low), max(each.high, other.high)
             found[each.name] = Parameter(each.name, each.meaning, each.kind, low, high)

@@ -13,6 +13,8 @@ from meltcell.campaign.inputs.spreadsheets import Grid, read_grids, too_many_row
 from meltcell.campaign.inputs.typography import as_meant
 
 REMARK_COLUMNS = ("note", "comment", "remark", "description", "label")
+# In these columns `1,3` is a name or a list, and never 1.3.
+NOT_NUMBERS = ("file", "dataset", "melt_labels")
 WIDEST_HEADER = 200  # columns that are looked at in the search for it
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(e[-+]?\d+)?%?", re.IGNORECASE)
@@ -147,7 +149,7 @@ def _use_decimal_points(records: list[TableRow], delimiter: str | None) -> None:
     numbers = []
     for place, values in records:
         for name, cell in values.items():
-            if isinstance(cell, str) and name != "file":
+            if isinstance(cell, str) and name not in NOT_NUMBERS:
                 values[name] = cell.replace("\u2212", "-")
                 if match := DECIMAL.fullmatch(values[name]):
                     numbers.append((place, values, name, match[1]))
