@@ -73,7 +73,8 @@ def test_a_comma_between_a_tables_melt_labels_is_no_decimal_comma():
     Path("cells.csv").write_text(
         "family;file;voxel_size;melt_labels\nimage;scans/new.npy;2,5e-6;1,0"
     )
-    (cell,) = read_campaign([], {"geometries": [{"table": "cells.csv"}]}).cells.values()
+    Path("c.yaml").write_text("geometries: [{table: cells.csv}]")
+    (cell,) = read_campaign(["c.yaml"]).cells.values()
     assert (cell.parameters["voxel_size"], cell.parameters["melt_labels"]) == (2.5e-6, (0, 1))
 
 
