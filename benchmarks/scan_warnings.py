@@ -44,6 +44,12 @@ def with_lost_slice(crop: np.ndarray) -> np.ndarray:
     return crop * (np.arange(len(crop)) != len(crop) // 2)[:, None, None].astype(crop.dtype)
 
 
+def mirrored(crop: np.ndarray) -> np.ndarray:
+    """The crop's first octant and its mirror images."""
+    octant = crop[tuple(slice(n // 2) for n in crop.shape)]
+    return np.pad(octant, [(0, n) for n in octant.shape], "symmetric")
+
+
 def air(crop: np.ndarray, threshold: float) -> np.ndarray:
     """Values from the crop's own darker pores, as the air around a sample would have."""
     pores = np.sort(crop[crop < threshold])
@@ -53,6 +59,7 @@ def air(crop: np.ndarray, threshold: float) -> np.ndarray:
 # What each fault does to a crop with a threshold, and the words of the warning that it should get.
 FAULTS: dict[str, tuple[Callable[[np.ndarray, float], np.ndarray], str]] = {
     "clean": (lambda crop, _: crop, ""),
+    "clean, mirrored from an octant": (lambda crop, _: mirrored(crop), ""),
     "padded with 0": (lambda crop, _: np.pad(crop, 1), "padded"),
     "padded with 255": (lambda crop, _: np.pad(crop, 1, constant_values=255), "padded"),
     "last slice 0": (lambda crop, _: np.pad(crop, [(0, 1), (0, 0), (0, 0)]), "padded"),

@@ -129,7 +129,8 @@ def test_outside_chooses_the_largest_box_within_the_sample(tmp_path, value, keys
     scan = np.where(IN_CORE & (z > 1), clean, value)
     if value == 0:
         scan[9, 20, 20] = 0  # a dark pore is not outside
-    file, keys = saved(tmp_path, scan), keys | {"outside": value}
+    file = files.stack(tmp_path / "scan.tif", scan)
+    keys = keys | {"outside": ".nan" if np.isnan(value) else value}
     cell = image(file, **keys)
     # The corner voxel's centre is 14.5 * 2^0.5 = 20.5 from the axis, and in a larger box over 21.
     assert (cell["crop_origin"], cell["crop_size"]) == ((7, 7, 2), (30, 30, 28))
@@ -169,7 +170,7 @@ def test_the_ends_of_a_long_sample_are_found_between_those_that_are_tried(monkey
 @pytest.mark.parametrize(
     ("array", "keys", "warning"),
     [
-        (GRAINS, {"melt": 0, "grain_labels": True}, ""),
+        (GRAINS, {"melt": 0, "grain_labels": "yes"}, ""),
         (GRAINS, {"melt": 0}, "all but 0 count as solid"),
         (GRAINS, {"melt": "dark", "threshold": 0.5}, "labels and not greys"),
         (
@@ -240,3 +241,40 @@ def test_melt_that_percolates_in_no_direction_is_warned_of(tmp_path):
     assert "melt does not percolate in any direction" in warnings(pocket, "melt")
     assert "solid does not percolate in any direction" in warnings(1 - pocket, "solid")
     assert not warnings(slit, "melt") and not warnings(1 - pocket, "melt")
+
+
+def test_a_header_with_the_wrong_layout_is_named(tmp_path):
+    keys = {"melt": "dark", "threshold": 24000}
+    reversed_sizes = files.meta_image(tmp_path / "a.mhd", files.BYTES, shape=GREYS.shape[::-1])
+    assert "header's shape may be reversed" in warnings_of(reversed_sizes, **keys)
+    assert "header's byte order" in warnings_of(files.nrrd(tmp_path / "a.nrrd", files.BIG), **keys)
+    assert "smoother as uint16" in warnings_of(saved(tmp_path, files.DEEP.view("i2")), **keys)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_flat_greys_in_a_clean_rock_are_neither_a_mask_nor_labels(tmp_path, seed):
+    solid = rock((64, 64, 64), seed=seed) >= 120
+    binned = 30 * solid.reshape(32, 2, 32, 2, 32, 2).sum(axis=(1, 3, 5))
+    noisy = rock((32, 32, 32), noise=8, seed=seed)
+    with_mineral = np.where(rock((32, 32, 32), 0.25, seed=seed + 9) < 120, 255, noisy)
+    enlarged = np.kron(noisy[:16, :16, :16], np.ones((2, 2, 2), int))
+    for scan in (binned, with_mineral, enlarged):
+        assert not warnings_of(saved(tmp_path, scan), **DARK)
+
+
+def test_padding_of_a_drawn_tube_is_named(tmp_path):
+    tube = drawn.scanned(drawn.shares(drawn.pipe(0.3), 24, (0.5, 0.5, 0)))
+    for scan in (np.pad(tube, [(0, 1), (0, 0), (0, 0)]), np.pad(tube, 1), np.pad(tube > 125, 1)):
+        said = warnings_of(saved(tmp_path, scan), melt="dark", threshold=scan.max() * 0.6)
+        assert "padded" in said and "labels" not in said
+
+
+def test_air_around_a_sample_that_is_not_round_is_named(tmp_path):
+    j, i = np.indices((64, 64)) - 31.5
+    scan = np.where(np.abs(j) + np.abs(i) < 32, rock((24, 64, 64), noise=8), 40)
+    assert "corners outside it count as melt" in warnings_of(saved(tmp_path, scan >= 120), melt=0)
+
+
+def test_a_few_numbers_in_a_row_are_labels_even_with_a_thin_lining(tmp_path):
+    scan = np.digitize(GREYS, [120, 170])
+    assert "labels and not greys" in warnings_of(saved(tmp_path, scan), melt="dark", threshold=0.5)

@@ -139,13 +139,20 @@ def test_a_scanners_folder_gives_its_slices_alone(tmp_path):
 
     for angle in range(3):
         stack(slices / f"core7_{angle:04}.tif", DEEP[0])
-    with pytest.raises(GeometryError, match=r'several sets.*dataset: "core7_rec0+\*.bmp"'):
+    with pytest.raises(GeometryError, match=r'several sets.*"core7_rec\[0-9]\*.bmp" \(20 files'):
         image(slices, **DARK)
-    assert np.array_equal(image(slices, dataset="core*.bmp", **DARK).crop()[0], GREYS.T)
+    assert np.array_equal(image(slices, dataset="core7_rec[0-9]*.bmp", **DARK).crop()[0], GREYS.T)
 
 
-def test_numbers_that_give_no_one_order_are_refused(tmp_path):
-    for z, other in enumerate((1, 0, 2)):
+def test_a_picture_that_may_be_a_slice_is_left_out_with_a_warning(tmp_path):
+    slices = files.folder(tmp_path / "a", array=GREYS)
+    (slices / "s19.png").rename(slices / "s19_fixed.png")
+    assert "left out: s19_fixed.png" in warnings_of(slices, **DARK)
+
+
+@pytest.mark.parametrize("others", [(1, 0, 2), (9, 8, 7)])
+def test_numbers_that_give_no_one_order_are_refused(tmp_path, others):
+    for z, other in enumerate(others):
         stack(tmp_path / f"{z}_{other}.tif", GREYS[z])
     with pytest.raises(GeometryError, match="several numbers vary"):
         image(tmp_path, **DARK)
@@ -198,7 +205,7 @@ def test_what_is_not_one_volume_is_refused_with_its_cause(tmp_path, write, keys,
         image(write(tmp_path), **DARK, **keys)
 
 
-IMAGEJ = {"axes": "ZYX", "unit": "\\u00B5m", "spacing": 2}
+IMAGEJ = {"axes": "ZYX", "unit": "\\u00B5m", "zunit": "nm", "spacing": 2000}
 OME = {"axes": "ZYX"} | {
     f"PhysicalSize{axis}{end}": value
     for axis in "XYZ"

@@ -20,11 +20,10 @@ from meltcell.geometry.family import (
     warnings_in,
 )
 from meltcell.geometry.scans import open_scan
-from meltcell.geometry.scans.checks.padding import crop_in_words, find_padding
-from meltcell.geometry.scans.checks.raw_layout import warnings_on_raw_layout
+from meltcell.geometry.scans.checks.padding import crop_in_words
 from meltcell.geometry.scans.checks.voxel_size import warnings_on_voxel_size
 from meltcell.geometry.scans.inner_box import is_outside, largest_box
-from meltcell.geometry.scans.phases import MeltRule, Segmented
+from meltcell.geometry.scans.phases import MeltRule
 from meltcell.geometry.scans.scan import (
     Crop,
     Reading,
@@ -184,7 +183,7 @@ class ScannedImage(Geometry):
         if self["outside"] is None:
             return
         try:
-            value = float(self["outside"])
+            value = float(self["outside"].lower().replace(".nan", "nan"))  # as YAML spells it
         except ValueError:
             message = f"outside is {self['outside']!r}, but must be a number, or nan"
             raise GeometryError(message, "outside") from None
@@ -244,18 +243,25 @@ class ScannedImage(Geometry):
         return values.T, digest.hexdigest()
 
     def voxels(self, tolerance: float) -> Voxels:
+        from meltcell.geometry.scans.checks.crop import warnings_on_crop  # a dry run loads no SciPy
+
         values, digest = self.crop()
         self._refuse_outside(values)
         try:
             found = self._melt_rule.applied(values)
         except ScanFault as fault:
             # How the file is read, as from JPEG, may be the cause.
-            causes = "".join(
-                f". Note that {each}" for each in warnings_in("; ".join(self.scan.notes))
+            causes = warnings_in("; ".join(self.scan.notes))
+            causes += [f"outside is {self['outside']}"] * bool(self["outside"])
+            raise self._fault(". Note that ".join([str(fault), *causes]), fault.key) from None
+        warnings = list(warnings_on_voxel_size(triple(self["voxel_size"]), self.scan.voxel_size))
+        with explained(Path(self["file"])):
+            warnings += warnings_on_crop(
+                self.scan, self.reading, values, found, self["crop_origin"]
             )
-            raise self._fault(f"{fault}{causes}", fault.key) from None
-        notes = [*found.notes, *self.scan.notes]
-        notes += [WARNING + warning for warning in self._warnings(values, found)]
+        notes = [*found.notes, *self.scan.notes, *(WARNING + each for each in warnings)]
+        if self["outside"]:
+            notes.append(f"the crop, with {crop_in_words(self._crop)}, lies inside the sample")
         spacing, is_periodic = triple(self["voxel_size"]), self["boundary"] == "periodic"
         return Voxels(
             found.levels, found.threshold, spacing, is_periodic, notes=notes, digest=digest
@@ -275,24 +281,6 @@ class ScannedImage(Geometry):
         if not np.isfinite(values).all():
             what = "holds values that are not numbers. If NaN marks the outside of the sample"
             raise self._fault(f"{what}, set outside: nan", "file")
-
-    def _warnings(self, values: np.ndarray, found: Segmented) -> Iterator[str]:
-        from meltcell.geometry.scans.checks.outside import warnings_on_outside  # it needs SciPy
-
-        yield from warnings_on_voxel_size(triple(self["voxel_size"]), self.scan.voxel_size)
-        if self["shape"]:
-            with explained(Path(self["file"])):
-                yield from warnings_on_raw_layout(self.scan)
-        if (missing := self.scan.missing) is not None and (share := np.mean(values == missing)):
-            yield (
-                f"{100 * share:.2g}% of the crop is {missing:g}, which the file declares to mean "
-                f"no data. If that lies outside the sample, set outside: {missing:g}"
-            )
-        is_melt, origin = found.is_melt, self["crop_origin"]
-        rock, on_padding = find_padding(values, is_melt, origin, found.is_grey)
-        origin = tuple(first + part.start for first, part in zip(origin, rock, strict=True))
-        yield from warnings_on_outside(values[rock], is_melt[rock], origin, found.is_grey)
-        yield from on_padding
 
     def _fault(self, what: str, parameter: str) -> GeometryError:
         crop = f"the crop of {by(self['crop_size'])} at {' '.join(map(str, self['crop_origin']))}"

@@ -5,6 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
+# Other spellings of the choices true and false.
+_FLAGS = dict.fromkeys(("yes", "on", "1", "1.0"), "true") | dict.fromkeys(
+    ("no", "off", "0", "0.0"), "false"
+)
+
 
 class GeometryError(ValueError):
     """A cell that cannot exist or cannot be built. `parameter` names the cause where one does."""
@@ -93,7 +98,10 @@ class Parameter:
                 raise ValueError
             return text
         if self.kind == "choice":
-            return self.choices[self.choices.index(str(value).strip().lower())]
+            word = str(value).strip().lower()
+            return self.choices[
+                self.choices.index(word if word in self.choices else _FLAGS.get(word, word))
+            ]
         if self.kind == "labels":
             parts = re.findall(r"[^\s,;\[\]()]+", value) if isinstance(value, str) else value
             labels = set(map(self._number, parts if hasattr(parts, "__iter__") else [parts]))

@@ -37,7 +37,7 @@ _CONTAINERS: dict[str, Opener] = {
     ".vti": vti.open_vti,
     ".am": amira.open_amira,
 }
-# Those that go by other names too are known by their first bytes.
+# Formats that are recognised by their first bytes, whatever the file's name.
 _SIGNATURES: dict[bytes, Opener] = {
     hdf5.SIGNATURE: hdf5.open_hdf5,
     **dict.fromkeys((b"CDF\1", b"CDF\2", b"CDF\5"), netcdf.open_netcdf),
@@ -107,8 +107,8 @@ def _why_unknown(path: Path) -> str:
     )
     if path.suffix.lower() in (*pictures.SUFFIXES, *dicom.SUFFIXES):
         return "is one slice, but a scan must have three dimensions; give the folder of all slices"
-    if streams.start_of(path, 4) == b"PK\3\4":
-        return "is a zip archive; unpack it, and give the scan that it holds"
+    if streams.start_of(path, 4) == arrays.ZIP_SIGNATURE:
+        return arrays.ZIPPED
     if compression := streams.compression_of(path):
         return f"is compressed with {compression}. {as_raw}; otherwise unpack it first"
     return f"does not end in one of {', '.join(suffixes)}. {as_raw}"

@@ -9,7 +9,8 @@ import numpy as np
 
 from meltcell.geometry.scans import streams
 from meltcell.geometry.scans.axes import chosen_array, volume
-from meltcell.geometry.scans.scan import Reader, Reading, Scan, ScanFault, StatedSize
+from meltcell.geometry.scans.scan import Reader, Reading, Scan, ScanFault
+from meltcell.geometry.scans.units import StatedSize
 
 LONGEST_HEADER = 1 << 24
 TYPES = {"byte": "u1", "ubyte": "u1", "sbyte": "i1", "short": "i2", "ushort": "u2", "int": "i4"}

@@ -12,6 +12,8 @@ from meltcell.geometry.scans.axes import chosen_array, volume
 from meltcell.geometry.scans.scan import Reader, Reading, Scan, ScanFault
 
 LONGEST_HEADER = 1 << 16
+ZIP_SIGNATURE = b"PK\3\4"
+ZIPPED = "is a zip archive; unpack it, and give the scan that it holds"
 
 
 class _Header(NamedTuple):
@@ -90,13 +92,15 @@ def raw_fits(path: Path, reading: Reading) -> bool:
 def open_raw(path: Path, reading: Reading) -> Scan:
     shape, skip = reading.shape or (), reading.header_bytes or 0
     dtype = np.dtype(reading.dtype).newbyteorder(">" if reading.byte_order == "big" else "<")
-    if not raw_fits(path, reading) and (compression := streams.compression_of(path)):
-        return Scan(
-            shape, dtype, [path], streams.compressed(path, compression, shape, dtype, skip=skip)
-        )
+    if not raw_fits(path, reading):
+        if compression := streams.compression_of(path):
+            read = streams.compressed(path, compression, shape, dtype, skip=skip)
+            return Scan(shape, dtype, [path], read, is_flat=True)
+        if streams.start_of(path, 4) == ZIP_SIGNATURE:
+            raise ScanFault(ZIPPED)
     size = path.stat().st_size
     surplus = size - streams.byte_count(shape, dtype)
     advice = f"if it starts with a header, skip that with header_bytes: {surplus}"
     has = f"has, after a header of {skip:,} bytes," if skip else "has"
     streams.check_length(max(size - skip, 0), shape, dtype, has, advice)
-    return Scan(shape, dtype, [path], streams.mapped(path, shape, dtype, skip))
+    return Scan(shape, dtype, [path], streams.mapped(path, shape, dtype, skip), is_flat=True)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meltcell.geometry.scans.axes import volume
-from meltcell.geometry.scans.scan import Reader, Scan, StatedSize
+from meltcell.geometry.scans.scan import Reader, Scan
+from meltcell.geometry.scans.units import StatedSize
 
 
 class Dimension(NamedTuple):

@@ -18,7 +18,8 @@ def grey_of(values: np.ndarray) -> np.ndarray:
     """The one value of pixels whose last axis holds grey or equal colours, and perhaps opacity."""
     has_opacity = values.shape[-1] in (2, 4)
     colours = values[..., :-1] if has_opacity else values
-    if (colours != colours[..., :1]).any():
+    first, *others = np.moveaxis(colours, -1, 0)
+    if not all(np.array_equal(first, each, equal_nan=True) for each in others):
         raise ScanFault("has colours or channels that differ; save it as grey values or labels")
     if has_opacity and (values[..., -1] != values[..., -1].flat[0]).any():
         raise ScanFault("has transparent pixels; save it as grey values or labels")

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from meltcell.geometry.scans.limits import check_piece_size
-from meltcell.geometry.scans.scan import Crop, Scan, ScanFault, StatedSize
+from meltcell.geometry.scans.scan import Crop, Scan, ScanFault
+from meltcell.geometry.scans.units import StatedSize
 
 SUFFIXES = (".dcm", ".dicom", ".ima")
 # A step between two slices that differs by this share from the usual one is a gap.

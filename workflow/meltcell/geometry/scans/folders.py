@@ -2,14 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fnmatch import fnmatch
+from itertools import pairwise
 from os.path import commonprefix
 from pathlib import Path
+from string import digits
 
+from meltcell.geometry.family import WARNING
 from meltcell.geometry.scans import dicom, pictures, streams, tiff
-from meltcell.geometry.scans.scan import Reading, Scan, ScanFault, StatedSize
+from meltcell.geometry.scans.scan import Reading, Scan, ScanFault
 from meltcell.geometry.scans.slices import stacked
+from meltcell.geometry.scans.units import StatedSize
 
 SUFFIXES = (*tiff.SUFFIXES, *pictures.SUFFIXES, *dicom.SUFFIXES)
 MOST_NAMES_SHOWN = 4
@@ -29,14 +34,22 @@ def open_folder(folder: Path, reading: Reading) -> Scan:
         return dicom.open_series(series)
 
     ordered = _in_order(_one_set(files))
-    notes = []
-    if others := sorted(file.name for file in {*files} - {*ordered}):
-        notes.append(f"not named like the slices, and so left out: {_some(others)}")
+    notes = list(_on_left_out(sorted({*files} - {*ordered}), ordered[0]))
     is_tiff = ordered[0].suffix.lower() in tiff.SUFFIXES
     kind = tiff if is_tiff else pictures
     slices = [each for file in ordered for each in kind.slices_in(file)]
     size = _logged_voxel_size(visible) or (tiff.voxel_size_of(ordered[0]) if is_tiff else None)
     return stacked(slices, kind.read_slices, reading, size, notes)
+
+
+def _on_left_out(others: list[Path], first_slice: Path) -> Iterator[str]:
+    """Name the pictures that are left out. One as large as the slices may have been a slice."""
+    if others:
+        is_doubtful = any(
+            not file.stem.endswith("_spr") and _size(file) == _size(first_slice) for file in others
+        )
+        names = _some([file.name for file in others])
+        yield f"{WARNING * is_doubtful}not named like the slices, and so left out: {names}"
 
 
 def _some(names: Sequence[str]) -> str:
@@ -47,8 +60,8 @@ def _some(names: Sequence[str]) -> str:
 def _one_set(files: list[Path]) -> list[Path]:
     """The files whose names differ only in their numbers, without a scanner's previews.
 
-    A preview is the only picture of its name. Either that name ends in no number, as SkyScan's
-    `core7_rec_spr.bmp` does, or the picture has another size than the slices.
+    A picture is a preview if no other is named like it, and its size differs from the slices' or
+    its name ends in no number, as SkyScan's `core7_rec_spr.bmp` does.
     """
     sets: dict[str, list[Path]] = {}
     for file in files:
@@ -63,19 +76,26 @@ def _one_set(files: list[Path]) -> list[Path]:
         if len(main) > 1 and not others and ("#." not in name or _size(file) != _size(main[0])):
             del sets[name]
     if len(sets) > 1:
-        start = commonprefix([file.stem for file in main])  # noqa: RUF071 (names, not paths)
+        patterns = [f'"{_pattern(own)}" ({len(own):,} files)' for own in sets.values()]
         raise ScanFault(
-            f"holds several sets of slices: {_some(sorted(sets))}; keep one, or choose it with a "
-            f'pattern such as dataset: "{start}*{main[0].suffix}"'
+            "holds several sets of slices; keep one, or give its pattern as the key dataset: "
+            + _some(sorted(patterns))
         )
     return main
 
 
+def _pattern(files: list[Path]) -> str:
+    """A shell pattern of the names of one set, which also fits further numbers."""
+    start = commonprefix([file.stem for file in files])  # noqa: RUF071 (names, not paths)
+    return f"{start.rstrip(digits)}[0-9]*{files[0].suffix}"
+
+
 def _size(file: Path) -> tuple[int, ...]:
-    slices = (
-        tiff.slices_in(file) if file.suffix.lower() in tiff.SUFFIXES else pictures.slices_in(file)
-    )
-    return slices[0].storage.shape
+    """The rows and columns of a picture; none if it cannot be read."""
+    with suppress(ScanFault, OSError, ValueError):
+        kind = tiff if file.suffix.lower() in tiff.SUFFIXES else pictures
+        return kind.slices_in(file)[0].storage.shape
+    return ()
 
 
 def _in_order(files: list[Path]) -> list[Path]:
@@ -88,24 +108,34 @@ def _in_order(files: list[Path]) -> list[Path]:
         numbers = [re.findall(_NUMBER, file.stem) for file in files]
     columns = [list(map(float, column)) for column in zip(*numbers, strict=True)]
     varying = [each for each in columns if len(set(each)) > 1] or columns[-1:]
-    # The best candidate has the fewest numbers doubled or missing.
-    varying.sort(key=lambda each: len(each) + max(each) - min(each) + 1 - 2 * len(set(each)))
-    orders = [sorted(range(len(files)), key=each.__getitem__) for each in varying]
-    found = Counter(map(int, varying[0]))
-    rivals = [o for o, each in zip(orders, varying, strict=True) if len(set(each)) == len(each)]
-    if len(varying) > 1 and (
-        not rivals or any(o not in (orders[0], orders[0][::-1]) for o in rivals)
-    ):
+
+    def faults(column: list[float]) -> float:
+        """How many of these numbers are doubled or missing."""
+        return len(column) + max(column) - min(column) + 1 - 2 * len(set(column))
+
+    varying.sort(key=faults)
+    order, *others = (sorted(range(len(files)), key=each.__getitem__) for each in varying)
+    # A depth may fall as the count rises, but two counts must agree.
+    disagree = any(
+        other != order and (other != order[::-1] or not faults(column))
+        for other, column in zip(others, varying[1:], strict=True)
+        if len(set(column)) == len(column)
+    )
+    if disagree or (others and all(len(set(each)) < len(each) for each in varying)):
         raise ScanFault(
             f"has slices such as {files[0].name} in whose names several numbers vary, and give no "
-            "one order"
+            "one order; number them by one count"
         )
+    found = Counter(map(int, varying[0]))
     if (twice := found.most_common(1)[0])[1] > 1:
         raise ScanFault(f"has {twice[1]} slices with the number {twice[0]}")
     if count := max(found) - min(found) + 1 - len(found):
         first = next(n + 1 for n in sorted(found) if n + 1 not in found)
-        raise ScanFault(f"lacks slice {first}" + f" and {count - 1:,} more" * (count > 1))
-    return [files[index] for index in orders[0]]
+        more = f" and {count - 1:,} more" * (count > 1)
+        is_stepped = len(found) > 2 and len({b - a for a, b in pairwise(sorted(found))}) == 1
+        advice = "; its numbers rise in even steps, so if no slice is missing, renumber them"
+        raise ScanFault(f"lacks slice {first}{more}{advice * is_stepped}")
+    return [files[index] for index in order]
 
 
 def _logged_voxel_size(files: list[Path]) -> StatedSize | None:

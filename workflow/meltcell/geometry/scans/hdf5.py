@@ -67,6 +67,8 @@ def _shapes(file: Any, dataset: str | None) -> dict[str, tuple[int, ...]]:
             shapes[f"/{name}"] = item.shape or ()
 
     file.visititems(visit)
+    if not shapes and not dataset:
+        raise ScanFault("holds no array itself; name one that it links to with the key dataset")
     return shapes
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from meltcell.geometry.scans import streams, tiff
 from meltcell.geometry.scans.axes import volume
-from meltcell.geometry.scans.scan import Reader, Reading, Scan, ScanFault, StatedSize, by
+from meltcell.geometry.scans.scan import Reader, Reading, Scan, ScanFault, by
+from meltcell.geometry.scans.units import StatedSize
 
 LONGEST_HEADER = 1 << 20
 # The blank line of NRRD, or the last key of MetaImage.
@@ -46,7 +47,7 @@ def open_headed(path: Path, reading: Reading) -> Scan:
         return replace(stack, files=[path, *stack.files], voxel_size=size)
     stored = dtype.newbyteorder(">" if _is_big_endian(keys) else "<")
     read = _reader(data, length * (data == path), keys, shape, stored)
-    return volume(shape, dtype, [path, data], read, voxel_size=size)
+    return volume(shape, dtype, [path, data], read, voxel_size=size, is_flat=channels == 1)
 
 
 def _header(path: Path) -> tuple[dict[str, str], int]:
@@ -70,7 +71,10 @@ def _data_file(path: Path, keys: dict[str, str]) -> Path:
         if data.is_file():
             return data
     if name.startswith("LIST") or "%" in name:
-        raise ScanFault("lists a file for each slice; give the folder of those slices instead")
+        raise ScanFault(
+            "lists a file for each slice; if they are pictures give their folder, "
+            "and if they are raw join them into one file"
+        )
     raise ScanFault(f"lacks its data file, {path.parent / name}")
 
 
@@ -129,7 +133,9 @@ def _reader(
             raise ScanFault("has `byte skip: -1` with compressed data; give the number of bytes")
         return streams.compressed(data, compression, shape, dtype, offset, skip=skip)
 
-    offset = max(size - expected, offset) if -1 in (skip, header_size) else offset + skip
+    # A header that is exactly as long as the data is far more likely a wrong type.
+    is_at_end = -1 in (skip, header_size) and (size - offset) / expected not in (2, 4, 8)
+    offset = max(size - expected, offset) if is_at_end else offset + max(skip, 0)
     found = max(size - offset, 0)
     if offset and streams.start_of(data, 3, offset + expected) in (b"\n", b"\r\n"):
         found = expected  # a line end after data that follow a text header

@@ -49,12 +49,12 @@ class MeltRule:
         else:
             is_melt = sign * values.astype(np.float32) > sign * self.threshold
         distinct, share = np.unique(values), float(np.mean(is_melt))
-        is_grey = len(distinct) > 2 and not are_labels(values, is_melt)
+        is_grey = len(distinct) > 2 and not are_labels(values, distinct, is_melt)
         if self.labels and is_grey and len(distinct) > MOST_LABELS and not self.grain_labels:
             raise ScanFault(
-                f"holds {_listed(distinct)}, so the label {self.labels[0]:.12g} is ambiguous. For "
-                "grey values, give melt as dark or bright, and a threshold. If each grain has its "
-                "own label, set grain_labels: true",
+                f"holds {_listed(distinct)}, which look like greys, so the label "
+                f"{self.labels[0]:.12g} is ambiguous. For greys, give melt as dark or bright, and "
+                "a threshold. If each grain has its own label, set grain_labels: true",
                 "melt",
             )
         if share in (0, 1):
@@ -75,6 +75,8 @@ class MeltRule:
     def _notes_on_labels(self, distinct: np.ndarray, is_grey: bool) -> Iterator[str]:
         holds, others = _listed(distinct), np.setdiff1d(distinct, self.labels)
         melt = " and ".join(f"{label:.12g}" for label in self.labels)
+        for label in np.setdiff1d(self.labels, distinct):
+            yield f"the melt's label {label:.12g} does not occur in the crop"
         if self.grain_labels:
             yield f"the crop holds {holds}, and the labels that are not melt are grains"
             if is_grey and len(distinct) > MOST_LABELS:
@@ -84,8 +86,8 @@ class MeltRule:
                 )
         elif self.labels and len(others) > 1:
             yield (
-                f"{WARNING}the crop holds {holds}, and all but {melt} count as solid. If that is "
-                "meant, set grain_labels: true"
+                f"{WARNING}the crop holds {holds}, and all but {melt} count as solid. If they are "
+                "all grains, set grain_labels: true, and if not, use melt_labels or outside"
             )
         elif self.side and not is_grey and len(distinct) > 2:
             yield (

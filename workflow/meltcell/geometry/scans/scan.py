@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from meltcell.geometry.family import GeometryError
+from meltcell.geometry.scans.units import StatedSize
 
 # One slice for each axis of an array, each with its start and stop.
 Crop = tuple[slice, ...]
@@ -43,13 +43,6 @@ class Reading:
     labels: tuple[float, ...] = ()
 
 
-class StatedSize(NamedTuple):
-    """The voxel size in a file's header."""
-
-    edges: tuple[float, ...]  # along x, y and z; NaN where the header has none
-    unit: str = ""  # as the header spells it; empty if it names none
-
-
 @dataclass(frozen=True)
 class Scan:
     """An open scan, whose voxels are still on the disk. Shapes, crops and arrays are (z, y, x)."""
@@ -63,6 +56,8 @@ class Scan:
     notes: tuple[str, ...] = ()
     # The value that the file itself declares to mean "no data".
     missing: float | None = None
+    # Whether the voxels are one run of bytes, whose shape and byte order a person may have typed.
+    is_flat: bool = False
 
     def __post_init__(self) -> None:
         if len(self.shape) != 3 or min(self.shape) < 1:

@@ -13,11 +13,12 @@ import numpy as np
 from meltcell.geometry.family import WARNING
 from meltcell.geometry.scans import colours
 from meltcell.geometry.scans.axes import volume
-from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, StatedSize
+from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault
+from meltcell.geometry.scans.units import StatedSize
 
 # To tell whether every other slice is inverted, so many pairs are compared in a window this wide.
 MOST_PAIRS, WINDOW = 8, 256
-# Neighbouring slices of a rock correlate by 0.8 or more, and by as much below 0 if one is inverted.
+# Neighbouring slices of a rock correlate by 0.8 or more, and by -0.8 or less if one is inverted.
 INVERTED_CORRELATION = -0.4
 
 

@@ -108,7 +108,7 @@ def check_length(
 ) -> None:
     """Refuse data of `found` bytes unless that shape and type take exactly as many.
 
-    `has` is the verb of the message. `advice` is added if the data are too long.
+    `has` starts the error message. `advice` is added if the data are too long.
     """
     count, expected = math.prod(shape), byte_count(shape, dtype)
     if found == expected:

@@ -15,11 +15,13 @@ import numpy as np
 from meltcell.geometry.scans import streams
 from meltcell.geometry.scans.axes import volume
 from meltcell.geometry.scans.limits import check_piece_size, check_unpacked_size
-from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, StatedSize, extents
+from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, extents
 from meltcell.geometry.scans.slices import Slice, Storage, stacked
+from meltcell.geometry.scans.units import StatedSize, in_one_unit
 
 SUFFIXES = (".tif", ".tiff")
-# A stack that is saved without naming its axes may call its slices channels. So few are channels.
+# A stack that is saved without naming its axes may call its slices channels. An axis C that is this
+# short really holds channels.
 MOST_CHANNELS = 4
 # In metres, by TIFF's ResolutionUnit. A pixel larger than the last is a printer's, not a scanner's.
 RESOLUTION_UNITS, LARGEST_SCANNED_PIXEL = {2: 0.0254, 3: 0.01}, 2e-5
@@ -213,16 +215,14 @@ def voxel_size_in(file: Any) -> StatedSize | None:
     if file.is_ome:
         pixels = ElementTree.fromstring(file.ome_metadata).find(".//{*}Pixels")
         said = {} if pixels is None else pixels.attrib
-        units = {
-            said.get(f"PhysicalSize{a}Unit", "um") for a in "XYZ" if f"PhysicalSize{a}" in said
-        }
-        edges = tuple(float(said.get(f"PhysicalSize{axis}", "nan")) for axis in "XYZ")
-        return StatedSize(edges, units.pop()) if len(units) == 1 else None
+        edges = [float(said.get(f"PhysicalSize{axis}", "nan")) for axis in "XYZ"]
+        return in_one_unit(edges, [said.get(f"PhysicalSize{axis}Unit", "um") for axis in "XYZ"])
     page, said = file.pages.first, file.imagej_metadata or {}
     x, y = (1 / each if each else math.nan for each in page.resolution)
     if said.get("unit", "") not in UNCALIBRATED:
         # ImageJ leaves out a spacing of 1, but so do programs that know none.
-        return StatedSize((x, y, float(said.get("spacing", "nan"))), str(said["unit"]))
+        units = [str(said.get(key, said["unit"])) for key in ("unit", "yunit", "zunit")]
+        return in_one_unit((x, y, float(said.get("spacing", "nan"))), units)
     metres = RESOLUTION_UNITS.get(page.resolutionunit, math.nan)
     is_scanned = x * metres < LARGEST_SCANNED_PIXEL
     return StatedSize((x * metres, y * metres, math.nan), "m") if is_scanned else None

@@ -13,7 +13,8 @@ import numpy as np
 from meltcell.geometry.scans import streams
 from meltcell.geometry.scans.axes import chosen_array, volume
 from meltcell.geometry.scans.limits import check_piece_size, check_unpacked_size
-from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, StatedSize, extents
+from meltcell.geometry.scans.scan import Crop, Reading, Scan, ScanFault, extents
+from meltcell.geometry.scans.units import StatedSize
 
 # The arrays that VTK adds for its own use.
 OWN_ARRAYS = ("vtkGhostType", "vtkValidPointMask")

@@ -1,7 +1,7 @@
 """Find slices that were added to a scan, or lost from it.
 
 A slice without a wall in it is no fault in itself: small crops and drawn shapes have many. It is
-padding if the rock beside it is cut off, where a pore or a grain that ends would taper.
+padding if the rock begins abruptly next to it. A pore or a grain that merely ends would taper.
 """
 
 from itertools import pairwise
@@ -12,9 +12,11 @@ import numpy as np
 from meltcell.geometry.scans.scan import Crop, extents, whole
 from meltcell.support.arrays import Flags, Floats
 
-# Rock is cut off if it begins with a change this many times the mean between its next few slices,
-# and this many times the largest between any two.
-OVER_NEXT, NEXT_SLICES, OVER_LARGEST = 2.0, 4, 1.3
+# Rock begins abruptly if the first change between two slices is this many times the mean of the
+# next few changes,
+OVER_NEXT, NEXT_SLICES = 2.0, 4
+# and this many times the largest change anywhere in the crop.
+OVER_LARGEST = 1.3
 # In a small crop chance does that too, so the change must cover so many voxels.
 FEWEST_VOXELS = 64
 # Rock changes between more than this share of its slices, along every axis. Drawn shapes do not.
@@ -23,6 +25,9 @@ CHANGING = 0.5
 MOST_POROSITY = 0.6
 # A slice shows many pores if its walls are this many times as long as its two edges together.
 MANY_WALLS = 2.5
+# Melt at a face of a drawn shape is taken for padding up to this share of the crop's edge.
+THIN_SHEET = 0.125
+# Fewer copies of a slice than this may come from resampling.
 FEWEST_REPEATS = 3
 
 
@@ -54,14 +59,19 @@ def find_padding(
     """Arrays are (x, y, z). `origin` is the crop's place in the scan, for the warnings' advice."""
     blanks = [face.blank_slices for face in _faces(values, is_melt, whole(values.shape))]
     inner = _without(values.shape, blanks)
-    if min(extents(inner)) < 2 or not is_like_rock(is_melt[inner]):
+    if min(extents(inner)) < 2:
         return Padding(whole(values.shape), [])
+    is_rock = is_like_rock(is_melt[inner])
     faces = _faces(values, is_melt, inner)
     seen = list(zip(faces, blanks, strict=True))
 
     # Padding that is evident on one face explains the blank slices of that value on the others.
-    padded = {face.values.flat[0] for face, n in seen if n and _is_padded(face, n, is_grey)}
-    counts = [n * (face.values.flat[0] in padded) if n else _repeats(face) for face, n in seen]
+    padded = {
+        face.values.flat[0] for face, n in seen if n and _is_padded(face, n, is_grey, is_rock)
+    }
+    counts = [
+        n * (face.values.flat[0] in padded) if n else is_rock * _repeats(face) for face, n in seen
+    ]
     rock, places = _without(values.shape, counts), dict[str, list[str]]()
     for (face, blank), count in zip(seen, counts, strict=True):
         if count:
@@ -74,11 +84,16 @@ def find_padding(
         for what, sides in places.items()
     ]
     for face in _faces(values[inner], is_melt[inner], whole(extents(inner)))[::2]:
-        if lost := _blank_within(face, is_grey):
-            number = origin[face.axis] + inner[face.axis].start + lost
+        if lost := _blank_within(face, is_grey, is_rock):
+            first = origin[face.axis] + inner[face.axis].start + lost.start
+            which = (
+                f"slice {first}"
+                if len(lost) == 1
+                else f"each of {len(lost)} slices from {first} on"
+            )
             warnings.append(
-                f"slice {number} along {'xyz'[face.axis]} is blank, with the value "
-                f"{face.values[lost].flat[0]:g} throughout, so it may be damaged or missing"
+                f"{which} along {'xyz'[face.axis]} is blank, with the value "
+                f"{face.values[lost.start].flat[0]:g} throughout, so it may be damaged or missing"
             )
     return Padding(rock, warnings)
 
@@ -132,22 +147,35 @@ def _has_many_pores(is_melt: Flags) -> bool:
     return bool(walls > MANY_WALLS * sum(is_melt.shape))
 
 
-def _is_padded(face: _Face, blank: int, is_grey: bool) -> bool:
-    if _is_cut_off(face.values[blank - 1 :], face.is_melt[blank - 1 :], is_grey):
+def _is_padded(face: _Face, blank: int, is_grey: bool, is_rock: bool) -> bool:
+    """Whether a face's `blank` slices are padding. Drawn shapes begin abruptly by nature."""
+    values, is_melt, rock = (
+        face.values[blank - 1 :],
+        face.is_melt[blank - 1 :],
+        face.is_melt[blank:],
+    )
+    if (is_grey and _has_a_foreign_grey(values)) or (is_rock and _begins_abruptly(is_melt)):
         return True
-    # The air beyond a sample's rough end begins gradually, but it is as harmful.
-    rock = face.is_melt[blank:]
-    is_compact = rock.mean() < MOST_POROSITY and _has_many_pores(rock[len(rock) // 2])
-    return bool(face.is_melt.flat[0] and is_compact)
+    if not face.is_melt.flat[0] or rock.mean() > MOST_POROSITY:
+        return False
+    if is_rock:  # the air beyond a sample's rough end begins gradually, but is as harmful
+        return _has_many_pores(rock[len(rock) // 2])
+    # A thin sheet of melt on a drawn shape, unless that shape is only layers.
+    has_walls = rock.any(axis=(1, 2)) & ~rock.all(axis=(1, 2))
+    is_thin = blank <= max(THIN_SHEET * len(face.values), 1)
+    return bool(is_thin and has_walls.any() and rock[0].mean() < MOST_POROSITY)
 
 
-def _is_cut_off(values: np.ndarray, is_melt: Flags, is_grey: bool) -> bool:
-    """Whether the rock begins abruptly after the first of these slices, which is blank."""
+def _has_a_foreign_grey(values: np.ndarray) -> bool:
+    """Whether one grey fills the first slice and is rare in the next, and so is padding."""
     first = values.flat[0]
-    # A grey that fills one slice and is rare in the next is no phase's own.
-    is_foreign = (values[0] == first).all() and np.mean(values[1] == first) < 0.1
-    if is_grey and is_foreign and np.ptp(values[1].astype(float)) > 0:
-        return True
+    if not (values[0] == first).all():
+        return False
+    return bool(np.mean(values[1] == first) < 0.1 and np.ptp(values[1].astype(float)) > 0)
+
+
+def _begins_abruptly(is_melt: Flags) -> bool:
+    """Whether the rock begins abruptly after the first of these slices, which is blank."""
     has_walls = is_melt.any(axis=(1, 2)) & ~is_melt.all(axis=(1, 2))
     change, *others = _changes(is_melt)
     within = np.array(others)[has_walls[1:-1] & has_walls[2:]]
@@ -167,11 +195,14 @@ def _repeats(face: _Face) -> int:
     return count * bool(count >= FEWEST_REPEATS and following.min() >= FEWEST_VOXELS / 4)
 
 
-def _blank_within(face: _Face, is_grey: bool) -> int:
-    """The first blank slice amid the rock that cuts it off on both sides; 0 if there is none."""
+def _blank_within(face: _Face, is_grey: bool, is_rock: bool) -> range:
+    """The first run of blank slices on both sides of which the rock begins abruptly, if any."""
     is_blank = [False, *((each == each.flat[0]).all() for each in face.values[1:-1]), False]
     for first, stop in (np.flatnonzero(np.diff(is_blank)) + 1).reshape(-1, 2):
-        sides = slice(stop - 1, None), slice(first, None, -1)
-        if all(_is_cut_off(face.values[side], face.is_melt[side], is_grey) for side in sides):
-            return int(first)
-    return 0
+        if all(
+            (is_grey and _has_a_foreign_grey(face.values[side]))
+            or (is_rock and _begins_abruptly(face.is_melt[side]))
+            for side in (slice(stop - 1, None), slice(first, None, -1))
+        ):
+            return range(first, stop)
+    return range(0)

@@ -1,4 +1,4 @@
-"""Find a raw file's shape or byte order wrong, from how poorly neighbouring voxels match."""
+"""Find a wrong shape, byte order or sign, from how poorly neighbouring voxels match."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,28 @@ BETTER = 0.8
 UNRELATED = 0.65
 
 
-def warnings_on_raw_layout(scan: Scan) -> Iterator[str]:
+def warnings_on_sign(values: np.ndarray) -> Iterator[str]:
+    """Whether whole numbers wrap around, as unsigned ones do that are read as signed."""
+    if values.dtype.kind not in "iu":
+        return
+    is_signed = values.dtype.kind == "i"
+    some = values.T[:: -(-values.size // VOXELS)]
+    other = some.view(f"<{'u' if is_signed else 'i'}{values.dtype.itemsize}")
+    if some.min() == some.max():
+        return
+    given, wrapped = (np.square(np.diff(a.astype(float))).sum() / a.var() for a in (some, other))
+    if wrapped < BETTER / 2 * given:
+        yield (
+            f"the values jump between the ends of the range of {values.dtype}, and are far "
+            f"smoother as {other.dtype}, so the type's sign may be wrong"
+        )
+
+
+def warnings_on_raw_layout(scan: Scan, is_typed: bool) -> Iterator[str]:
+    """`is_typed` says that the entry gives the shape and the byte order, and not a header."""
+    size, order = (
+        ("shape", "byte_order") if is_typed else ("the header's shape", "the header's byte order")
+    )
     shapes = set(permutations(scan.shape)) - {scan.shape}
     slice_size = math.prod(scan.shape[1:])
     wanted = max(VOXELS, 2 * math.prod(sorted(scan.shape)[1:]))
@@ -30,7 +51,7 @@ def warnings_on_raw_layout(scan: Scan) -> Iterator[str]:
 
     if _roughness(flat.byteswap()) < BETTER / 2 * _roughness(flat):
         yield (
-            "neighbouring voxels match far better with their bytes swapped, so byte_order may be "
+            f"neighbouring voxels match far better with their bytes swapped, so {order} may be "
             f"wrong: try {'little' if scan.dtype.byteorder == '>' else 'big'}"
         )
         return
@@ -39,11 +60,11 @@ def warnings_on_raw_layout(scan: Scan) -> Iterator[str]:
     if best and _mismatch(flat, best) < BETTER * _mismatch(flat, scan.shape):
         fault = "reversed" if best == scan.shape[::-1] else "in the wrong order"
         yield (
-            f"neighbouring rows or slices do not match, so shape may be {fault}: it is z y x, "
-            f"and the data fit shape: {list(best)}"
+            f"neighbouring rows or slices do not match, so {size} may be {fault}: as z y x, "
+            f"the data fit shape: {list(best)}"
         )
     elif _is_scrambled(flat, scan.shape):
-        yield "neighbouring rows do not match, so shape may be wrong: it is z y x"
+        yield f"neighbouring rows do not match, so {size} may be wrong"
 
 
 def _difference(flat: np.ndarray, lag: int) -> float:

@@ -4,21 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meltcell.geometry.scans.scan import StatedSize, by
+from meltcell.geometry.scans.scan import by
+from meltcell.geometry.scans.units import StatedSize, metres_in
 
 # In metres. A larger voxel was most likely given in micrometres or millimetres.
 LARGEST_LIKELY = 1e-3
 # The relative difference that rounding to three digits explains.
 ROUNDING = 7e-3
-_METRES = {
-    **dict.fromkeys(("m", "meter", "metre"), 1.0),
-    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e-2),
-    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e-3),
-    # The micro sign, the Greek letter, and the micro sign as ImageJ escapes it.
-    **dict.fromkeys(("um", "\u00b5m", "\u03bcm", "\\u00b5m"), 1e-6),
-    **dict.fromkeys(("micron", "micrometer", "micrometre"), 1e-6),
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-9),
-}
 
 
 def warnings_on_voxel_size(given: tuple[float, ...], stated: StatedSize | None) -> Iterator[str]:
@@ -27,7 +19,7 @@ def warnings_on_voxel_size(given: tuple[float, ...], stated: StatedSize | None) 
         yield f"voxel_size is in metres, and {min(given):g} m is large for a voxel"
     if not stated:
         return
-    edges, metres = np.array(stated.edges), _METRES.get(stated.unit.lower().removesuffix("s"))
+    edges, metres = np.array(stated.edges), metres_in(stated.unit)
     is_known = edges > 0
     # Without a unit, edges of 1 are a writer's default.
     if not is_known.any() or (metres is None and np.allclose(edges[is_known], 1)):
