@@ -5,6 +5,7 @@ family. So each such kind of job is scaled by its own ratio of duration to forec
 which no job has finished yet gets the geometric mean of the others' ratios.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from statistics import geometric_mean
@@ -74,7 +75,7 @@ class TimeLeft:
 
         work, longest, ratio = 0.0, 0.0, _ratios(measured, self._sizes)
         for job, elapsed in running:
-            rest = max(job.seconds * ratio(job.kind) - elapsed, OVERRUN * elapsed)
+            rest = _rest(job.seconds * ratio(job.kind), elapsed)
             work, longest = work + job.cores * rest, max(longest, rest)
         for kind, jobs in self._waiting.items():
             if first := next(iter(jobs.values()), None):
@@ -85,6 +86,15 @@ class TimeLeft:
         used = self._core_seconds_used + sum(job.cores * elapsed for job, elapsed in running)
         busy_cores = (used + PRIOR_SECONDS * self._cores) / (now - self._began + PRIOR_SECONDS)
         return max(work / busy_cores, longest)
+
+
+def _rest(expected: float, elapsed: float) -> float:
+    """The time that a job still needs if it has not ended after `elapsed` seconds.
+
+    Jobs of one kind scatter about their expected time. This is close to the median of the rest
+    for a log-normal scatter with a standard deviation of 0.5 in the logarithm.
+    """
+    return max(math.hypot(expected, elapsed) - elapsed, OVERRUN * elapsed)
 
 
 def _add(measured: Measured, job: JobForecast, duration: float) -> None:
