@@ -32,6 +32,7 @@ from meltcell.campaign.inputs.ranges import check_keys, too_many_cells, values_o
 from meltcell.campaign.inputs.tables import TableRow, find_table, read_table
 from meltcell.geometry import FAMILIES, family_class
 from meltcell.geometry.family import Geometry
+from meltcell.geometry.scans import sharing_scans
 from meltcell.physics.core.declaration import Physics
 
 # What tables put in the column of a parameter that the row's family lacks.
@@ -52,6 +53,7 @@ class Sweep:
         return math.prod(map(len, self.axes.values()))
 
 
+@sharing_scans()
 def expand(configuration: Configuration, place: Place) -> list[Cell]:
     """Each distinct cell once, with all its physics. The entries' order does not matter."""
     complaints = Complaints()

@@ -126,7 +126,8 @@ def campaign_of(document: Document, is_dry_run: bool = False) -> Campaign:
     records = {cell.name: cell.record for cell in cells}
     tasks: dict[str, dict[str, Task]] = {name: {} for name in records}
     for cell in cells:
-        for task in tasks_of(cell, configuration, partial(digests.of, cell.geometry)):
+        folder = Path(configuration.results, "cells", cell.name)
+        for task in tasks_of(cell, configuration, partial(digests.of, cell.geometry, folder)):
             is_kept = configuration.keep_earlier_results
             tasks[cell.name][task.phase] = keeping_earlier_result(task) if is_kept else task
     digests.remember()

@@ -18,13 +18,14 @@ from meltcell.support.job import atomic, file_digest
 
 
 class Digests:
-    """`memory` is the file that remembers the digests, in a folder of the results folder."""
+    """`memory` is the file that remembers the digests of scans."""
 
     def __init__(self, memory: Path, is_dry_run: bool) -> None:
         self._memory, self._is_dry_run = memory, is_dry_run
         self._of_file, self._has_news = cache(file_digest), False
 
-    def of(self, geometry: Geometry, file: str) -> str:
+    def of(self, geometry: Geometry, folder: Path, file: str) -> str:
+        """The digest of one of a cell's files. `folder` is where the cell's results go."""
         if not isinstance(geometry, ScannedImage):
             return self._of_file(file)
         crop = key_of(
@@ -32,7 +33,7 @@ class Digests:
         )
         stamp = key_of(geometry.scan.stamp)
         if self._known.get(crop, [""])[0] != stamp:
-            if self._is_dry_run and not self._has_results:
+            if self._is_dry_run and not folder.exists():
                 return f"unread {stamp}"
             try:
                 self._known[crop], self._has_news = [stamp, geometry.crop()[1]], True
@@ -44,10 +45,6 @@ class Digests:
         if self._has_news and not self._is_dry_run:
             with suppress(OSError), atomic(self._memory) as path:
                 path.write_text(json.dumps(self._known))
-
-    @cached_property
-    def _has_results(self) -> bool:
-        return any(self._memory.parent.parent.glob("cells/image-*"))
 
     @cached_property
     def _known(self) -> dict[str, list[str]]:
