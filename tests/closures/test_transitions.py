@@ -1,4 +1,4 @@
-"""Where a closure switches between connected and disconnected cells, and its value without melt."""
+"""A closure's switches between connected and disconnected cells, and its value without melt."""
 
 import math
 from functools import cache

@@ -1,4 +1,4 @@
-"""What a scan shows: labels, padding, the outside of the sample, and a wrong raw layout."""
+"""The content of a scan: labels, padding, the outside of the sample, and a wrong raw layout."""
 
 import itertools
 import json

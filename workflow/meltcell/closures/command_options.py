@@ -1,4 +1,4 @@
-"""Where the closure commands depart from argparse: negative numbers, and repeated options."""
+"""Negative numbers and repeated options, which the closure commands read unlike argparse."""
 
 import argparse
 import re

@@ -52,7 +52,7 @@ def transitions_of(series: Series) -> list[Transition]:
 
 
 def _declared(series: Series) -> Iterator[Transition]:
-    """Where a phase leaves the family's `phases`, if one parameter sets the amount of melt."""
+    """The transitions at which a phase leaves `phases`, if one parameter sets the melt."""
     free = [name for name in parameters_of(series.family) if name not in series.fixed]
     if len(free) != 1 or free[0] not in (*series.radii, "porosity"):
         return

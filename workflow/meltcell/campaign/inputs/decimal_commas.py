@@ -29,7 +29,7 @@ Verdict = Literal["refuse", "warn", "accept"]
 
 
 class _Clues(NamedTuple):
-    """What a whole list shows about the meaning of its commas."""
+    """The meaning of a list's commas, as far as the whole list shows it."""
 
     length: int
     has_spaces: bool  # after some commas, which suggests that the others are of another kind

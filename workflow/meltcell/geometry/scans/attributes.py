@@ -1,4 +1,4 @@
-"""What the attributes of an HDF5 or netCDF variable say: axes, voxel size, scale and fill value."""
+"""Read the axes, voxel size, scale and fill value of an HDF5 or netCDF variable."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""What every format's reader is told, and what it returns."""
+"""The arguments, the result and the errors of every format's reader."""
 
 import hashlib
 import math
@@ -20,7 +20,7 @@ Reader = Callable[[Crop], np.ndarray]
 
 
 class ScanFault(Exception):
-    """What is wrong with a file, in words that follow its name.
+    """A fault of a scan. Its message completes a sentence whose subject is the file.
 
     `key` is the key of the entry that the user should look at.
     """

@@ -230,7 +230,7 @@ def voxel_size_in(file: Any) -> StatedSize | None:
 
 @contextmanager
 def _opened(path: Path, **options: Any) -> Iterator[Any]:
-    """Of a damaged file tifffile only logs an error, and goes on with fewer slices."""
+    """Open a TIFF, and raise the errors that tifffile only logs for a damaged file."""
     import tifffile
 
     errors = BufferingHandler(capacity=1000)
