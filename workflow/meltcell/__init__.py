@@ -40,7 +40,10 @@ sys.meta_path.append(ReleasedModules())
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    from meltcell.support.installing import explaining_missing_modules
+
+    with explaining_missing_modules(f"meltcell.{name} needs"):
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

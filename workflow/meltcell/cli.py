@@ -12,15 +12,17 @@ from types import ModuleType
 
 from meltcell.campaign.inputs.errors import InputError
 from meltcell.closures.commands import add_commands
+from meltcell.support.installing import explaining_missing_modules
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
-        if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
-            return _for_campaigns("command").run(argv[1:])
-        arguments = _parser().parse_args(argv)
-        return arguments.func(arguments) or 0
+        with explaining_missing_modules("this command needs", InputError):
+            if list(argv[:1]) == ["run"]:  # its arguments are Snakemake's
+                return _for_campaigns("command").run(argv[1:])
+            arguments = _parser().parse_args(argv)
+            return arguments.func(arguments) or 0
     except BrokenPipeError:  # `meltcell plan | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -98,8 +100,8 @@ def _for_campaigns(module: str) -> ModuleType:
     """Loaded on demand, so that the commands of closures start quickly, and on any system."""
     if find_spec("fcntl") is None:
         raise InputError(
-            "campaigns need Linux, which on Windows means WSL; `meltcell closure`, `invert` and "
-            "`export` work here"
+            "campaigns need Linux or macOS, so on Windows use WSL; `meltcell closure`, `invert` "
+            "and `export` work here"
         )
     return import_module(f"meltcell.running.{module}")
 

@@ -18,6 +18,7 @@ from meltcell.geometry.family import Geometry, warnings_in
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics.core.averages import Averages
 from meltcell.physics.core.declaration import Physics
+from meltcell.support.installing import explaining_missing_modules
 from meltcell.support.mpi import started_mpi
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ def compute_cell(
     return result
 
 
+@explaining_missing_modules("meltcell.compute_cell needs")
 def _averages(
     geometry: Geometry,
     physics: Physics,
@@ -90,6 +92,9 @@ def _averages(
 ) -> Averages:
     """MPI and the libraries load only now, so that a mistake in the call is reported at once."""
     comm = started_mpi().COMM_SELF
+    from meltcell.fem.linear.options import check_packages
+
+    check_packages(solving.amg, solving.petsc_options)
     if geometry.is_voxels:
         from meltcell.meshing.voxels.preparing import mesh_voxels
         from meltcell.physics.core.voxel_averaging import average_voxels

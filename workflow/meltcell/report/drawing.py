@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from meltcell.report.figures.chart import save
+from meltcell.support.processes import CAN_FORK
 
 
 class PlannedFigure(NamedTuple):
@@ -35,7 +36,8 @@ def draw_all(drawings: Iterable[PlannedFigure], directory: Path, cores: int) -> 
     for drawing in drawings:
         seen.append(drawing)
         (directory / f"{drawing.name}.png").unlink(missing_ok=True)
-        if cores == 1 or len(seen) == 2:  # the first chart loads fonts that later forks inherit
+        # The first chart loads fonts that later forks inherit.
+        if cores == 1 or not CAN_FORK or len(seen) == 2:
             draw(drawing)
             continue
         if len(running) == cores:

@@ -23,12 +23,15 @@ from meltcell.campaign.jobs import driver
 from meltcell.campaign.jobs.campaign import Campaign, campaign_of, campaign_of_module
 from meltcell.campaign.jobs.plan import damage_notices, upgrade_notice
 from meltcell.campaign.jobs.shell import shell_prefix
+from meltcell.campaign.jobs.software import check_software
 from meltcell.running import slurm
 from meltcell.running.arguments import check_arguments, check_files_of_module
 from meltcell.running.jobs import is_of, script_of
 from meltcell.running.staleness import follow_the_plan
 from meltcell.running.submissions import GROUP_NAME, submit_groups_of
+from meltcell.running.versions import warn_of_untested_snakemake
 from meltcell.running.warming import warm_servers
+from meltcell.support.processes import CAN_FORK
 
 if TYPE_CHECKING:
     from meltcell.running.screen import Screen
@@ -82,6 +85,7 @@ class _Run:
         if module and workflow.modifier.path_modifier.replace_prefix("results") != "results":
             raise InputError(f"module {module}: set `results` in its config, and no prefix")
         if workflow.is_main_process:
+            warn_of_untested_snakemake()
             check_arguments(sys.argv[1:])
             check_files_of_module(workflow.configfiles if module and config else ())
         is_dry = bool(workflow.output_settings.dryrun)
@@ -124,6 +128,7 @@ class _Run:
         # A server knows nothing of a job's own environment, container or user's prefix.
         deploys = workflow.deployment_settings.deployment_method or shell._process_prefix
         self.may_warm = not (submits or workflow.remote_exec or deploys)
+        self.submits, self.jobs_use_this_environment = submits, not deploys
         prefix = f"{shell._get_process_prefix()}\n{ours}"
         shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
 
@@ -161,12 +166,14 @@ class _Run:
         campaign, dag = self.campaign, self.workflow.dag
         if not (jobs := [job for job in dag.needrun_jobs() if is_of(job, campaign)]):
             return
+        stages = Counter(script_of(job) for job in jobs)
         with input_errors():
+            if self.jobs_use_this_environment:
+                check_software(campaign, stages, self.submits)
             driver.inspect_bodies(campaign)
             driver.claim(campaign)
         os.environ[self.variable], self.has_started = str(campaign.snapshot.absolute()), True
-        if self.may_warm and os.environ.get(COLD_VARIABLE, "0") == "0":
-            stages = Counter(script_of(job) for job in jobs)
+        if self.may_warm and CAN_FORK and os.environ.get(COLD_VARIABLE, "0") == "0":
             self.while_running.enter_context(warm_servers(campaign, stages))
         if self.uses_slurm:
             slurm.warn_of_time_limit(campaign, {dag.get_job_group(job) or job for job in jobs})

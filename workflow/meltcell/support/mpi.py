@@ -4,10 +4,10 @@ import os
 import stat
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from meltcell.support.job import LAUNCHER_PREFIXES
+from meltcell.support.processes import parent_name
 
 _LAUNCHERS = ("hydra_pmi_proxy", "slurmstepd", "prted", "prterun", "orted", "mpirun", "mpiexec")
 
@@ -27,10 +27,10 @@ def started_mpi() -> Any:
 
 def _is_a_rank() -> bool:
     # The other tasks of `srun --pty bash` never start MPI, and would be waited for.
-    if "SLURM_PTY_PORT" in os.environ and not _parent().startswith("hydra"):
+    if "SLURM_PTY_PORT" in os.environ and not parent_name().startswith("hydra"):
         return False
     if "PMI_FD" not in os.environ:
-        return _parent().startswith(_LAUNCHERS)
+        return parent_name().startswith(_LAUNCHERS)
     with suppress(OSError, ValueError):
         descriptor = int(os.environ["PMI_FD"])
         is_inherited = stat.S_ISSOCK(os.fstat(descriptor).st_mode) and os.get_inheritable(
@@ -38,9 +38,3 @@ def _is_a_rank() -> bool:
         )
         return is_inherited and int(os.environ.get("PMI_SIZE", 1)) > 1
     return False
-
-
-def _parent() -> str:
-    with suppress(OSError):
-        return Path(f"/proc/{os.getppid()}/comm").read_text()
-    return ""

@@ -16,6 +16,27 @@ BATCH_PREFIXES = (
     *("SLURM_", "PBS_", "LSB_", "LSF_", "PE_HOSTFILE", "COBALT_", "LOADL_"),
     *("HYDRA_BOOTSTRAP", "HYDRA_LAUNCHER", "HYDRA_RMK", "I_MPI_HYDRA_BOOTSTRAP"),
 )
+# Jobs that run side by side know nothing of each other. If each bound itself to cores, all would
+# choose the first. Open MPI 4 and 5, Intel MPI and MVAPICH bind by default, and OpenMP on request.
+NO_BINDING = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "I_MPI_PIN": "off",
+    "MV2_ENABLE_AFFINITY": "0",
+    "MVP_ENABLE_AFFINITY": "0",
+}
+BINDING_PREFIXES = (
+    "HYDRA_BINDING",
+    "OMP_PROC_BIND",
+    "OMP_PLACES",
+    "GOMP_CPU_AFFINITY",
+    "KMP_AFFINITY",
+)
+# Snakemake counts hardware threads as cores. Open MPI 4 and 5 do not, and would refuse the ranks.
+OVERSUBSCRIBE = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
 
 
 def shell_prefix(
@@ -40,8 +61,9 @@ def shell_prefix(
     own = ["true"]  # a function needs a body
     if not cluster:
         wants_slurm = os.path.basename(shlex.split(jobs.launcher)[0]) == "srun"
-        prefixes = LAUNCHER_PREFIXES + (() if wants_slurm else BATCH_PREFIXES)
+        prefixes = LAUNCHER_PREFIXES + BINDING_PREFIXES + (() if wants_slurm else BATCH_PREFIXES)
         own.append("unset " + " ".join(f"${{!{prefix}@}}" for prefix in prefixes))
+        own.append("export " + " ".join(map("=".join, (NO_BINDING | OVERSUBSCRIBE).items())))
     if conda or not INSTALLED:
         path = shlex.quote(str(import_path(campaign)))
         commands.append(f'export PYTHONPATH={path}"${{PYTHONPATH:+:$PYTHONPATH}}"')

@@ -3,9 +3,7 @@
 import ctypes
 import hashlib
 import os
-import shlex
 import subprocess
-import sysconfig
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ import numpy as np
 
 from meltcell.fem.errors import SolveError
 from meltcell.fem.kernels.cache import FLAGS, compiled_into, shared_cache
+from meltcell.support.programs import c_compiler
 
 SOURCES = ("integrals.c", "assembly.c", "sweeps.c")  # the first in single precision too
 HEADER = "elements.h"
@@ -81,7 +80,8 @@ def _library(files: tuple[Path, ...], is_single: bool) -> ctypes.CDLL:
     code = b"".join(file.read_bytes() for file in files)
 
     def compile_in(folder: Path) -> None:
-        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+        if not (compiler := c_compiler()):
+            raise OSError(f"found no program {os.environ.get('CC') or 'cc, gcc or clang'}")
         options = [*FLAGS, "-ffp-contract=fast", "-shared", "-fPIC", *["-DSINGLE"] * is_single]
         sources = [file for file in files if file.suffix == ".c"]
         command = [*compiler, *options, "-o", *map(str, [folder / "kernels.so", *sources]), "-lm"]

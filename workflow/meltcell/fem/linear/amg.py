@@ -7,7 +7,7 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 import numpy as np
 from petsc4py import PETSc
 
-from meltcell.fem.errors import SolveError
+from meltcell.fem.linear.options import check_packages
 from meltcell.support.arrays import Floats
 
 
@@ -23,8 +23,7 @@ def algebraic_multigrid(
     pc.setOptionsPrefix(prefix or None)
     pc.setOperators(matrix)
     if package == "boomeramg":
-        if not PETSc.Sys.hasExternalPackage("hypre"):
-            raise SolveError("amg is boomeramg, but this PETSc was built without hypre; use gamg")
+        check_packages(package, {})
         defaults = {"pc_type": "hypre", "pc_hypre_boomeramg_strong_threshold": 0.5}
     else:
         defaults = {

@@ -8,6 +8,15 @@ from mpi4py import MPI  # isort: skip # noqa: F401
 
 from petsc4py import PETSc
 
+from meltcell.fem.errors import SolveError
+from meltcell.fem.petsc_packages import missing_package, packages_needed
+
+
+def check_packages(amg: str, options: Mapping[str, str | None]) -> None:
+    """Raise SolveError if these settings need an optional package that this PETSc lacks."""
+    if message := missing_package(packages_needed(amg, options), PETSc.Sys.hasExternalPackage):
+        raise SolveError(message)
+
 
 @contextmanager
 def petsc_options(
@@ -16,6 +25,7 @@ def petsc_options(
     """Yields every option in force: those given, and any from PETSC_OPTIONS or a .petscrc."""
     options = PETSc.Options()
     inherited = options.getAll()
+    check_packages("", {**inherited, **given})
     if from_environment := os.environ.get("PETSC_OPTIONS", "").strip():
         notes.append(f"PETSC_OPTIONS was {from_environment}")
     for name, value in given.items():

@@ -86,7 +86,7 @@ def _one_set(files: list[Path]) -> list[Path]:
 
 def _pattern(files: list[Path]) -> str:
     """A shell pattern of the names of one set, which also fits further numbers."""
-    start = commonprefix([file.stem for file in files])  # noqa: RUF071 (names, not paths)
+    start = commonprefix([file.stem for file in files])  # noqa: RUF071, RUF100 (names, not paths)
     return f"{start.rstrip(digits)}[0-9]*{files[0].suffix}"
 
 

@@ -109,7 +109,10 @@ def explained(path: Path) -> Iterator[None]:
     except ScanFault as fault:
         raise GeometryError(f"file {path} {fault}", fault.key) from None
     except ImportError as error:
-        message = f"file {path} needs a library that cannot be loaded here: {error}"
+        message = (
+            f"file {path} needs a library that cannot be loaded here: {error}. "
+            "docs/install.md says how to install the whole of meltcell"
+        )
         raise GeometryError(message, "file") from None
     except MemoryError:
         raise GeometryError(f"file {path} needs more memory to read than is free", "file") from None
