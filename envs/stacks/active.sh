@@ -27,6 +27,10 @@ active_install() {
     local unmet
     unmet=$(.venv/bin/python envs/stacks/needs.py requirements "$@" | xargs)
     [ -z "$unmet" ] || fail "meltcell needs $unmet, but PYTHONPATH puts other versions first."
+    # gmsh from PyPI links libraries of the system.
+    .venv/bin/python -c 'import gmsh' 2>/dev/null ||
+        fail "gmsh cannot be loaded. Add it to the active environment (conda-forge calls it" \
+            "python-gmsh), or install the libraries in envs/system-packages.txt."
 }
 
 # A package that is added to the active environment, or removed or upgraded there, changes this.

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Functions that envs/setup and the three stacks share.
 
-say() { printf 'meltcell: %s\n' "$@" >&2; }
+say() { echo "meltcell: $*" >&2; }
 
 fail() {
     say "$@"

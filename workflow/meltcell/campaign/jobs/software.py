@@ -23,6 +23,7 @@ from petsc4py import PETSc
 print("lacks", *(name for name in sys.argv[1:] if not PETSc.Sys.hasExternalPackage(name)))
 """
 _PATIENCE_SECONDS = 60
+_OPEN_MPI_AS_ROOT = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM")
 
 
 def check_software(campaign: Campaign, stages: Collection[str], cluster: bool) -> None:
@@ -34,17 +35,29 @@ def check_software(campaign: Campaign, stages: Collection[str], cluster: bool) -
     if "solve" not in stages:
         return
     # A launcher of the user's may be any shell command, which only the shell can judge.
-    launcher = campaign.configuration.jobs.launcher
-    if not cluster and launcher == Jobs().launcher and not find_program(launcher):
-        raise InputError(
-            f"jobs.launcher is {launcher}, but there is no such program on the PATH. Load the MPI "
-            "that DOLFINx was built with, or name its launcher"
-        )
+    if not cluster and campaign.configuration.jobs.launcher == Jobs().launcher:
+        _check_launcher(Jobs().launcher)
     solver = campaign.configuration.solver
     if needed := packages_needed(solver.amg, solver.petsc_options):
         absent = _absent_from_petsc(needed)
         if message := missing_package(needed, lambda package: package not in absent):
             raise InputError(message)
+
+
+def _check_launcher(name: str) -> None:
+    if not (launcher := find_program(name)):
+        raise InputError(
+            f"jobs.launcher is {name}, but there is no such program on the PATH. Load the MPI "
+            "that DOLFINx was built with, or name its launcher"
+        )
+    if os.geteuid() == 0 and not all(map(os.environ.get, _OPEN_MPI_AS_ROOT)):
+        version = subprocess.run([launcher, "--version"], capture_output=True, text=True).stdout
+        if "Open MPI" in version or "OpenRTE" in version:
+            allowing = " ".join(f"{variable}=1" for variable in _OPEN_MPI_AS_ROOT)
+            raise InputError(
+                "Open MPI refuses to start jobs for the user root. Run as another user. Or, for "
+                f"example in a container, allow it: export {allowing}"
+            )
 
 
 def _absent_from_petsc(packages: Collection[str]) -> list[str]:
