@@ -25,8 +25,8 @@ active_install() {
         pip_install --requirement .venv/from-pypi.txt --constraint .venv/constraints.txt
     fi
     local unmet
-    unmet=$(.venv/bin/python envs/stacks/needs.py requirements "$@" | xargs)
-    [ -z "$unmet" ] || fail "meltcell needs $unmet, but PYTHONPATH puts other versions first."
+    unmet=$(.venv/bin/python envs/stacks/needs.py requirements "$@")
+    [ -z "$unmet" ] || fail "meltcell needs ${unmet//$'\n'/ }, but PYTHONPATH puts other versions first."
     # gmsh from PyPI links libraries of the system.
     .venv/bin/python -c 'import gmsh' 2>/dev/null ||
         fail "gmsh cannot be loaded. Add it to the active environment (conda-forge calls it" \
