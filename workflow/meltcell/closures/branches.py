@@ -149,7 +149,7 @@ class Branches:
             )
             relative[inside] = np.fmax(relative[inside], 0)
             if curve := branch.curves.get(name):
-                own = by_cell.loc[branch.low : branch.high]
+                own = by_cell.loc[slice(branch.low, branch.high)]
                 relative[inside] = np.interp(porosity[inside], own.index, own) + curve.misfit
         return np.where(porosity == 0, 0.0, relative * self.evaluate(name, porosity))[()]
 

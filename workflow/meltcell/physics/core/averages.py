@@ -54,4 +54,5 @@ class Averages(Record):
         if version == 1:
             content = format_1.upgraded_averages(content)
         origin = Origin(**content["origin"]) if content.get("origin") else None
-        return cls(**content | {"cost": Cost(**content["cost"]), "origin": origin})
+        content.update(cost=Cost(**content["cost"]), origin=origin)
+        return cls(**content)
