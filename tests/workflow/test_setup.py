@@ -94,6 +94,14 @@ def test_a_venv_over_the_active_environment_is_kept_through_updates_and_failures
     assert not list(machine.folder.parent.glob("data/meltcell/*/*"))
 
 
+def test_a_venv_of_the_users_is_never_deleted(machine):
+    machine.run(sys.executable, "-m", "venv", "--without-pip", ".venv")
+    (machine.folder / ".venv/mine").touch()
+    activate_this_environment(machine)
+    assert "so it was kept as .venv.replaced-" in set_up(machine)
+    assert len(list(machine.folder.glob(".venv.replaced-*/mine"))) == 1
+
+
 def test_if_no_stack_can_work_each_says_what_it_needs(machine):
     output = set_up(machine, fails=True)
     assert "active: no Python environment is active" in output
