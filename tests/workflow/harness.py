@@ -13,6 +13,7 @@ import yaml
 PROJECT = Path(__file__).resolve().parents[2]
 PARTS = ("Snakefile", "pyproject.toml", "run", "slurm", "workflow", "profiles", "config", "envs")
 FINAL = {"gather", "fit", "report"}
+TIMEOUT = 900  # seconds, for any one command
 
 SPHERE = "spheres-sphere_radius_0.3"
 TUBES = "tubes-tube_radius_0.25"
@@ -32,6 +33,8 @@ def copy_project(folder):
 
 
 class Workspace:
+    preloaded = None  # set by the fixture of that name
+
     def __init__(self, folder, python=sys.executable):
         self.folder, self.python = folder, python
         self.results = folder / "my results"
@@ -80,10 +83,18 @@ class Workspace:
         return [self.python, "-m", "snakemake", *arguments]
 
     def snakemake(self, *arguments, **options):
-        return self.run(*self.snakemake_command(*arguments), **options)
+        return self._run_python(self.snakemake_command(*arguments), **options)
 
     def meltcell(self, *arguments, **options):
-        return self.run(self.python, Path(self.python).with_name("meltcell"), *arguments, **options)
+        command = [self.python, Path(self.python).with_name("meltcell"), *arguments]
+        return self._run_python(command, **options)
+
+    def _run_python(self, command, fails=False, **options):
+        if options or not (self.preloaded and self.preloaded.suits(self)):
+            return self.run(*command, fails=fails, **options)
+        status, output = self.preloaded.run(self, command[1:], TIMEOUT)
+        assert (status != 0) == fails, output
+        return output
 
     def watched(self, *arguments, **options):
         """What `./run` does once it has set up."""
@@ -104,7 +115,7 @@ class Workspace:
 
 def finish(process, fails=False):
     try:
-        output = process.communicate(timeout=900)[0]
+        output = process.communicate(timeout=TIMEOUT)[0]
     except subprocess.TimeoutExpired:
         os.killpg(process.pid, 9)
         raise

@@ -8,6 +8,8 @@ import xarray as xr
 
 from workflow.harness import FINAL, GRAINS, ONE_SPHERE, SPHERE, TUBES, jobs, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 ALL_JOBS = jobs(TUBES, "melt solid") | jobs(SPHERE, "solid") | jobs(GRAINS, "melt") | FINAL
 
 
@@ -35,6 +37,7 @@ def test_the_plan_lists_what_is_stale_and_foresees_the_disk(first_run):
 
 
 def test_a_dry_run_loads_no_numerical_stack_and_writes_no_results(fresh):
+    fresh.preloaded = None
     # Snakemake's SLURM plugin imports pandas by itself, so ours is watched for separately.
     fresh.append("Snakefile", "\nimport sys\nprint('loaded:', *sys.modules)\n")
     loaded = re.search("loaded: (.*)", fresh.snakemake("--dry-run", "--quiet"))[1].split()

@@ -7,6 +7,8 @@ from discs import disc_viscosities
 from meltcell import load_closure
 from report.test_fields import read_vtu
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 CELL = "my results/cells/grains-sphere_radius_0.6"
 
 

@@ -12,6 +12,8 @@ from meltcell.campaign.jobs.campaign import read_campaign
 from meltcell.campaign.jobs.plan import describe
 from workflow.harness import FINAL, GRAINS, SPHERE, TUBES, jobs, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 
 @pytest.fixture
 def campaign(finished, monkeypatch):

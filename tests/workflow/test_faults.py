@@ -11,6 +11,8 @@ import xarray as xr
 from solving import write_body
 from workflow.harness import FINAL, GRAINS, ONE_SPHERE, SPHERE, finish, jobs, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 ONE_CELL = [{"family": "grains", "sphere_radius": 0.3}]
 COMPILER = """#!/bin/sh
 if mkdir "$0.used"; then touch "$(dirname "$0")/my project/cc.paused"; sleep 600; fi

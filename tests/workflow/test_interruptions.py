@@ -19,6 +19,8 @@ import xarray as xr
 from meltcell import open_results
 from workflow.harness import copy_project
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 FIRST_SEED = int(os.environ.get("MELTCELL_KILL_SEED", 0))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("MELTCELL_KILL_ROUNDS", 3)))
 

@@ -4,6 +4,8 @@ import pytest
 
 from workflow.harness import Workspace, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 SNAKEFILE = """
 configfile: "config/config.yaml"
 

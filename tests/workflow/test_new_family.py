@@ -6,6 +6,8 @@ import pytest
 
 from workflow.harness import PROJECT
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 
 def test_the_documented_family_runs_from_one_module_and_one_line(fresh):
     (module,) = re.findall(r"```python\n(.*?)```", (PROJECT / "docs/families.md").read_text(), re.S)

@@ -7,6 +7,8 @@ import pytest
 
 from workflow.harness import PROJECT
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 CLOSURE = (
     "import meltcell; print(meltcell.load_closure('my results').dimensionless('diffusivity', 0.03))"
 )

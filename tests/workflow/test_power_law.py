@@ -8,6 +8,8 @@ from meltcell.physics.power_law import mixture_name
 from report.test_fields import read_vtu
 from solving import reference_physics
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 CELL = "my results/cells/spheres-sphere_radius_0.35"
 
 

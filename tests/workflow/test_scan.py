@@ -11,6 +11,8 @@ import scan_files
 from meltcell import ClosureWarning, load_closure, open_results
 from report.test_fields import read_vtu
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 VOXEL, RADIUS = 2e-6, 5
 
 

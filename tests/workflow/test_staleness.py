@@ -10,6 +10,8 @@ import pytest
 
 from workflow.harness import FINAL, GRAINS, SPHERE, TUBES, jobs, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 CONFIG, TABLE, PACKAGE = "config/config.yaml", "config/my cells.csv", "workflow/meltcell"
 FORECAST = "    typical_build_seconds = 9\n"
 
@@ -23,6 +25,7 @@ def every_cell(*rules):
 
 
 def test_nothing_reruns_after_nothing_but_a_move(finished):
+    finished.preloaded = None  # so that the code has moved too
     assert "Nothing to be done" in finished.snakemake()
 
 

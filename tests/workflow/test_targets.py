@@ -11,6 +11,8 @@ from meltcell.campaign.jobs.campaign import read_campaign
 from meltcell.campaign.jobs.progress import stale_final_stages
 from workflow.harness import jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 TABLE = "config/my cells.csv"
 OWN_RULES = """
 rule mine:

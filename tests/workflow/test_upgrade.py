@@ -8,6 +8,8 @@ from meltcell import open_results
 from released.files import STORED, STORED_CELLS
 from workflow.harness import FINAL, ONE_SPHERE, TUBES, jobs_in
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 KEEP = ("--config", "keep_earlier_results=true")
 
 

@@ -7,9 +7,13 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from geometry.bodies import annulus
 from solving import write_body
 from workflow.harness import ONE_SPHERE, SPHERE, jobs_in
+
+pytestmark = pytest.mark.usefixtures("preloaded")
 
 
 def on_terminal(workspace, *arguments):

@@ -1,0 +1,145 @@
+"""Load libraries once for many commands, since loading them is most of a small campaign's time.
+
+One server imports Snakemake and reads the code of an unedited checkout, then forks for each
+command. A second keeps the workflow's own warm servers for jobs running between commands.
+
+A workspace whose code is that of the checkout uses both. A workspace with edited code gets only
+Snakemake's imports: it loads its own meltcell, and its run starts its own warm servers.
+"""
+
+import gc
+import json
+import os
+import runpy
+import select
+import signal
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+# These variables may differ between the servers and a command.
+OWN_VARIABLES = ("PYTHONPATH", "PYTEST_CURRENT_TEST")
+
+
+def _common(environment):
+    return {name: value for name, value in environment.items() if name not in OWN_VARIABLES}
+
+
+def _code_of(workspace):
+    """The size and time of each file under workflow/. Copying keeps both, and editing does not."""
+    top = workspace.folder / "workflow"
+    return {
+        path.relative_to(top): (path.stat().st_size, path.stat().st_mtime_ns)
+        for path in top.rglob("*")
+        if path.suffix != ".pyc" and path.is_file()
+    }
+
+
+class Preloaded:
+    """Runs one command at a time."""
+
+    def __init__(self, checkout):
+        self.checkout, self.code = checkout, _code_of(checkout)
+        self.servers = {}
+
+    def suits(self, workspace):
+        """False if the test has changed how commands start, since imports could depend on that."""
+        return (
+            workspace.python == self.checkout.python
+            and not workspace.enter
+            and _common(workspace.environment) == _common(self.checkout.environment)
+        )
+
+    def run(self, workspace, arguments, timeout):
+        """Runs `python -m MODULE ...` or `python SCRIPT ...`. Returns its status and its output."""
+        environment, is_edited = workspace.environment, _code_of(workspace) != self.code
+        if not is_edited:
+            environment = environment | self._ask("jobs", None, timeout)
+        with tempfile.NamedTemporaryFile("r") as output:
+            request = [arguments, workspace.folder, environment, is_edited, output.name]
+            return self._ask("commands", request, timeout), output.read()
+
+    def close(self):
+        while self.servers:
+            self.servers.popitem()[1].communicate()
+
+    def _ask(self, name, request, timeout):
+        if name not in self.servers:
+            self.servers[name] = subprocess.Popen(
+                [self.checkout.python, "-P", __file__, name],
+                cwd=self.checkout.folder,
+                env=self.checkout.environment,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                bufsize=0,
+                start_new_session=True,
+            )
+        server = self.servers[name]
+        try:
+            server.stdin.write(f"{json.dumps(request, default=str)}\n".encode())
+            if not select.select([server.stdout], [], [], timeout)[0]:
+                raise subprocess.TimeoutExpired(request, timeout)
+            return json.loads(server.stdout.readline())
+        except BaseException:  # a command is in its server's process group
+            with suppress(ProcessLookupError):
+                os.killpg(server.pid, signal.SIGKILL)
+            self.close()
+            raise
+
+
+def serve_jobs():
+    """Answers each request with the variables that make a run's jobs use these warm servers."""
+    from meltcell.campaign.jobs.campaign import read_campaign
+    from meltcell.running.hooks import COLD_VARIABLE
+    from meltcell.running.warming import FEWEST_JOBS, warm_servers
+    from meltcell.support.warm import SOCKETS_VARIABLE
+
+    stages = Counter(mesh=FEWEST_JOBS, gather=FEWEST_JOBS)
+    with warm_servers(read_campaign(is_dry_run=True), stages):
+        variables = {name: os.environ[name] for name in ("PYTHONPATH", SOCKETS_VARIABLE)}
+        for _ in sys.stdin:
+            print(json.dumps(variables | {COLD_VARIABLE: "1"}), flush=True)
+
+
+def serve_commands():
+    """Runs each request in a fork, and answers with its exit status."""
+    from snakemake import cli
+
+    from meltcell.campaign.jobs.campaign import read_campaign
+
+    cli.get_argument_parser()  # which imports the plugins
+    read_campaign(is_dry_run=True)  # which parses the code of every stage
+    sys.path.remove(os.environ["PYTHONPATH"])
+    gc.freeze()  # or each fork's garbage collector would copy all this memory
+    for request in sys.stdin:
+        if not (process := os.fork()):
+            return run_as_python_would(*json.loads(request))
+        print(os.waitstatus_to_exitcode(os.waitpid(process, 0)[1]), flush=True)
+
+
+def run_as_python_would(arguments, folder, environment, is_edited, output):
+    with open(os.devnull) as nothing, open(output, "a") as file:
+        for number, stream in enumerate((nothing, file, file)):
+            os.dup2(stream.fileno(), number)
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    if is_edited:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "meltcell"]:
+            del sys.modules[name]
+    sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
+    if arguments[0] == "-m":
+        sys.argv = arguments[1:]
+        sys.path.insert(0, folder)
+        runpy.run_module(arguments[1], run_name="__main__", alter_sys=True)
+    else:
+        sys.argv = arguments
+        sys.path.insert(0, str(Path(arguments[0]).parent))
+        runpy.run_path(arguments[0], run_name="__main__")
+
+
+if __name__ == "__main__":
+    {"jobs": serve_jobs, "commands": serve_commands}[sys.argv[1]]()
