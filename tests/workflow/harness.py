@@ -49,6 +49,12 @@ class Workspace:
         shutil.copytree(self.folder, folder, symlinks=True)
         return Workspace(folder)
 
+    def take_meshes(self, other, cell):
+        """Copies a cell's meshes from another campaign, so that this one starts at the solve."""
+        for mesh in other.results.glob(f"cells/{cell}/*/mesh-*.npz"):
+            (own := self.results / mesh.relative_to(other.results)).parent.mkdir(parents=True)
+            shutil.copy(mesh, own)
+
     def configure(self, geometries, **settings):
         content = {"results": self.results.name, "tolerance": 1e-2, "geometries": geometries}
         (self.folder / "config/config.yaml").write_text(yaml.safe_dump(content | settings))

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("preloaded")
 ONE_CELL = [{"family": "grains", "sphere_radius": 0.3}]
 COMPILER = """#!/bin/sh
 if mkdir "$0.used"; then touch "$(dirname "$0")/my project/cc.paused"; sleep 600; fi
-exec gcc "$@"
+exec gcc "$@" -O0
 """
 # Makes each stage stop once, with its output written but not yet in place.
 PAUSE = """        yield partial
@@ -106,7 +106,8 @@ def test_faulty_bodies_are_refused_before_any_job(fresh):
 def test_a_failed_cell_costs_no_other_and_the_rest_can_be_gathered(fresh):
     write_body(fresh.folder / "it's; $HOME.step", lambda occ: occ.addSphere(0.5, 0.5, 0.5, 0.3))
     fresh.edit("workflow/meltcell/geometry/cad.py", "porosity = volume", "porosity = volume / 2")
-    fresh.configure([*ONE_SPHERE, {"family": "cad", "file": "it's; $HOME.step"}])
+    physics = {"viscosity": False}  # which saves most of the report's figures
+    fresh.configure([*ONE_CELL, {"family": "cad", "file": "it's; $HOME.step"}], physics=physics)
     output = fresh.snakemake(fails=True)
     summary = output[output.index("\ncad-it_s_HOME_") :]
     assert "failed in mesh, melt: " in summary
@@ -120,10 +121,10 @@ def test_a_failed_cell_costs_no_other_and_the_rest_can_be_gathered(fresh):
     fresh.meltcell("gather", "--partial")
     with xr.open_dataset(fresh.results / "cells.nc") as dataset:
         assert dataset.attrs["partial"]
-        assert list(dataset["family"].values) == ["spheres"]
+        assert list(dataset["family"].values) == ["grains"]
     assert "cad-it_s_HOME_" in (fresh.results / "report.html").read_text()
 
-    fresh.configure(ONE_SPHERE)
+    fresh.configure(ONE_CELL, physics=physics)
     assert fresh.stale() == FINAL
 
 

@@ -9,7 +9,7 @@ import re
 import signal
 import time
 from contextlib import suppress
-from functools import cache
+from functools import partial
 
 import pandas as pd
 import psutil
@@ -17,7 +17,8 @@ import pytest
 import xarray as xr
 
 from meltcell import open_results
-from workflow.harness import copy_project
+from sharing import built_once
+from workflow.harness import Workspace
 
 pytestmark = pytest.mark.usefixtures("preloaded")
 
@@ -58,17 +59,20 @@ def configure(workspace, version):
     workspace.configure([{"family": "grains", "sphere_radius": radii}], **settings)
 
 
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
+@pytest.fixture
+def undisturbed(checkout, tmp_path_factory):
     """Gives a workspace in which a version of the campaign has run once, from nothing."""
 
-    @cache
-    def finished(version):
-        workspace = copy_project(tmp_path_factory.mktemp("undisturbed") / "project")
+    def build(version, folder):
+        workspace = checkout.copy(folder / "project")
         workspace.append("Snakefile", OWN_RULE)
         configure(workspace, version)
         workspace.snakemake("all", "mine.csv")
-        return workspace
+        return workspace.folder
+
+    def finished(version):
+        name = f"undisturbed {version}"
+        return Workspace(built_once(tmp_path_factory, name, partial(build, version)))
 
     return finished
 

@@ -12,6 +12,8 @@ from meltcell.campaign.jobs.campaign import read_campaign
 from workflow import slurm_cluster
 from workflow.harness import FINAL, GRAINS, ONE_SPHERE, SPHERE, finish, jobs
 
+pytestmark = pytest.mark.usefixtures("preloaded")
+
 SLURM = {"partition": "melt"}
 TO_GATHER = ("--until", "gather")
 TWO_SPHERES = [{"family": "spheres", "sphere_radius": [0.3, 0.35]}]

@@ -58,22 +58,17 @@ def test_off_a_terminal_a_run_prints_a_line_a_cell_and_sums_up_its_warnings(fres
     assert "sheet of melt" in " ".join(summary.partition("CHECK THE SHAPE:")[2].split())
 
 
-def test_a_terminal_gets_a_bar_and_a_mesh_past_its_limit_fails_with_the_place(fresh):
+def test_a_terminal_gets_a_bar_and_a_mesh_past_its_limit_fails_with_the_place(first_run, fresh):
     write_body(fresh.folder / "film.step", lambda occ: annulus(occ, 0.3, 2e-5))
-    fresh.edit(
-        "workflow/meltcell/geometry/cad.py",
-        "    def build(",
-        '    phases = ("melt",)\n\n    def build(',
-    )
-    fresh.configure(
-        [*ONE_SPHERE, {"family": "cad", "file": "film.step"}], jobs={"mesh_minutes": 0.1}
-    )
+    film = {"family": "cad", "file": "film.step", "physics": {"viscosity": False}}
+    fresh.configure([*ONE_SPHERE, film], jobs={"mesh_minutes": 0.04})
+    fresh.take_meshes(first_run[0], SPHERE)  # on a busy machine it too could pass so short a limit
     slow_down_solves(fresh, 2)
     drawn = on_terminal(fresh)
     assert re.search(r"0/2 cells done, 0 failed, \d:\d\d:\d\d left", drawn)
     assert f"{SPHERE}, solve" in drawn
     summary = drawn.rpartition("1/2 cells done, 1 failed")[2]
-    assert re.search(r"failed in mesh, melt: .* time limit of 0.1 min .*Likely cause", summary)
+    assert re.search(r"failed in mesh, melt: .* time limit of 0.04 min .*Likely cause", summary)
     assert "1 of 2 cells are finished" in summary
     assert "rule mesh" not in drawn
     assert "Traceback" not in drawn
@@ -84,7 +79,8 @@ def test_a_dry_run_and_the_full_output_are_snakemakes(finished):
         return sorted(re.sub(r"(?m)^(\[.*\]|.*(Date|ID|Command): .*)$", "", output).splitlines())
 
     (finished.results / "fits.csv").unlink()
-    finished.environment["PYTHONHASHSEED"] = "0"  # Snakemake lists files from sets
+    # Snakemake lists files from sets. Their order agrees, since both commands fork from one server.
+    assert finished.preloaded.suits(finished)
     arguments = ("-n", "--configfile", "config/config.yaml")
     assert body(finished.watched(*arguments)) == body(finished.snakemake(*arguments))
     assert jobs_in(finished.watched("--full-output", "--until", "fit")) == {"fit"}
