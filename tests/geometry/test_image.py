@@ -209,7 +209,8 @@ def test_keys_follow_the_voxels_and_a_dry_run_reads_none(tmp_path, monkeypatch):
 
     file = saved(tmp_path)
     assert key(is_dry_run=True) and not (tmp_path / "results").exists()
-    assert (first := key()) == key(is_dry_run=True)
+    first = key()
+    assert first == key(is_dry_run=True)
     os.utime(file, (1, 1))
     assert key() == first
     saved(tmp_path, 1 - LABELS)
