@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -7,9 +8,27 @@ from hypothesis import settings
 # Tests start MPI ranks and parallel jobs, which must not each take every core.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+# There are often more ranks than free cores, so a rank of MPICH that waits should sleep, not spin.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "10")
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from searching all the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session")
+def standing_ranks():
+    from ranks import StandingRanks
+
+    ranks = StandingRanks()
+    yield ranks
+    ranks.close()
 
 
 @pytest.fixture

@@ -49,22 +49,33 @@ def solved(geometry, physics, tolerance=1e-3, whole_cell=False, **settings):
     return average(fields_on(mesh, tolerance, physics, **settings))
 
 
-def launch(ranks, script, *arguments):
-    """What a Python script prints when run on so many ranks."""
+def mpi_command(ranks, script, *arguments):
+    """The command that runs a Python script on so many ranks, and its environment."""
     launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     command = [launcher, "-n", str(ranks), sys.executable, script, *arguments]
     # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
     environment = {**os.environ, "PYTHONPATH": f"{WORKFLOW}:{Path(__file__).parent}"}
+    return command, environment
+
+
+def launch(ranks, script, *arguments):
+    """What a Python script prints when run on so many ranks."""
+    command, environment = mpi_command(ranks, script, *arguments)
     return subprocess.check_output(command, env=environment, timeout=300)
 
 
 def on_ranks(mesh, ranks, folder, physics=None):
     """The averages of the real solve job, at tolerance 1e-2."""
+    return solve_job(launch, mesh, ranks, folder, physics)
+
+
+def solve_job(run, mesh, ranks, folder, physics):
+    """The same as `on_ranks`, with `run` in the place of `launch`."""
     mesh.save(folder / "mesh")
     physics = physics_of(physics or mesh.phase)
     settings = {"tolerance": 1e-2, "physics": [physics.name, physics.material]}
     files = [json.dumps(settings), folder / "mesh", folder / "fields"]
-    launch(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
+    run(ranks, WORKFLOW / "scripts" / "solve.py", str(ranks), *files)
     return average(Fields.load(folder / "fields"))
 
 

@@ -1,5 +1,6 @@
 """What jobs ask for, the code they depend on, and how they write."""
 
+import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -38,20 +39,31 @@ def test_requests_grow_with_size_and_retries_up_to_the_largest_job():
     assert request("solve", LARGE, limits, 3) == (4, 9000, 20)
 
 
-@pytest.mark.parametrize("script", sorted(SCRIPTS.glob("*.py")), ids=lambda path: path.stem)
-def test_a_stage_depends_on_every_module_that_python_loads_for_it(script):
-    imports = [line for line in script.read_text().splitlines() if line.startswith("from ")]
-    listing = "[print(m.__file__) for n, m in sys.modules.items() if n.startswith('meltcell')]"
-    code = "\n".join(
-        [f"import sys; sys.path.insert(0, {str(PACKAGE.parent)!r})", *imports, listing]
-    )
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
+# Prints the package's files that each script's imports load. The package is forgotten before each
+# script, while other libraries, which take far longer to load, stay.
+LISTING = """
+import json, sys
+sys.path.insert(0, sys.argv[1])
+finders, loaded = list(sys.meta_path), {}
+for script in sys.argv[2:]:
+    exec("".join(line for line in open(script) if line.startswith("from ")), {})
+    names = [name for name in sys.modules if name.startswith("meltcell")]
+    loaded[script] = [sys.modules.pop(name).__file__ for name in names]
+    sys.meta_path[:] = finders
+print(json.dumps(loaded))
+"""
+
+
+def test_a_stage_depends_on_every_module_that_python_loads_for_it():
+    scripts = sorted(SCRIPTS.glob("*.py"))
+    command = [sys.executable, "-c", LISTING, PACKAGE.parent, *scripts]
+    loaded = json.loads(subprocess.check_output(command))
     front_door = {str(PACKAGE / "__init__.py"), str(PACKAGE / "released" / "__init__.py")}
-    modules = set(loaded.stdout.splitlines()) - front_door
-    assert modules
-    assert modules <= {str(path) for path in closure(script)}
+    assert scripts
+    for script in scripts:
+        modules = set(loaded[str(script)]) - front_door
+        assert modules, script.name
+        assert modules <= {str(path) for path in closure(script)}, script.name
 
 
 @pytest.mark.parametrize("stage", ["mesh", "solve", "average"])

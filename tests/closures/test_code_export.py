@@ -20,6 +20,8 @@ from rocks import FLOW, KINDS, OF_ATLAS, finite_properties, flags, rock_of
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wfloat-equal", "-Wconversion", "-Werror"]
 POROSITY = np.r_[0, np.geomspace(1e-7, 0.12, 60), pinch_off(75) * np.array([0.999, 1.001, 1.05])]
 RATES = (-2e-15, 3e-14)
+# These forms are long and their meshes tiny, so optimising the C would take most of the time.
+UNOPTIMISED = {"cffi_extra_compile_args": ["-O0", "-g0"]}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(outside the computed range|band at pinch-off)")
 
@@ -100,8 +102,8 @@ def assembled(expression_of, porosity):
     import ufl
     from dolfinx import fem
 
-    slopes = fem.assemble_matrix(fem.form(ufl.derivative(form, field))).to_dense().diagonal()
-    return fem.assemble_vector(fem.form(form)).array, slopes
+    values, slopes = fem.form([form, ufl.derivative(form, field)], jit_options=UNOPTIMISED)
+    return fem.assemble_vector(values).array, fem.assemble_matrix(slopes).to_dense().diagonal()
 
 
 @pytest.mark.parametrize(
@@ -161,8 +163,10 @@ def test_a_label_stays_a_comment(tmp_path):
     assert "permeability" in runpy.run_path(tmp_path / "closure.py")
 
 
-def test_the_worked_example():
-    printed = subprocess.check_output([sys.executable, ROOT / "docs" / "compaction.py"], text=True)
+def test_the_worked_example(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["compaction.py"])
+    runpy.run_path(str(ROOT / "docs" / "compaction.py"), run_name="__main__")
+    printed = capsys.readouterr().out
     speeds = np.array(re.findall(r"travels at (\S+); exact (\S+)", printed), float)
     assert speeds.shape == (2, 2)
     np.testing.assert_allclose(*speeds.T, rtol=0.01)

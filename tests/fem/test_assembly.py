@@ -1,4 +1,4 @@
-"""The operators equal what DOLFINx assembles from the plain weak forms. Runs as its own MPI job."""
+"""The operators equal what DOLFINx assembles from the plain weak forms."""
 
 import json
 import sys
@@ -12,18 +12,23 @@ from meltcell.meshing.mesh import Mesh
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.refinement import split_edges
 from meltcell.meshing.settings import MeshSettings
-from solving import cell, launch, physics_of, solved
+from solving import cell, physics_of, solved
 
 
 @pytest.mark.parametrize(
     ("phase", "whole_cell", "ranks"), [("solid", False, 1), ("melt", False, 2), ("solid", True, 3)]
 )
-def test_operators_equal_the_plain_forms(phase, whole_cell, ranks, tmp_path):
+def test_operators_equal_the_plain_forms(phase, whole_cell, ranks, standing_ranks, tmp_path):
     settings = MeshSettings(1e-1, whole_cell=whole_cell)
-    mesh = mesh_phase(cell("tubes", tube_radius=0.3), phase, settings)
+    mesh = mesh_phase(cell("tubes", tube_radius=0.4 if whole_cell else 0.3), phase, settings)
     # Unlike gmsh's, refined elements see their shared edges and faces in different orders.
     split_edges(mesh, mesh.cells[::7, :2]).save(tmp_path / "mesh")
-    gaps = json.loads(launch(ranks, __file__, tmp_path / "mesh"))
+    if ranks == 1:
+        from mpi4py import MPI
+
+        gaps = relative_gaps(Mesh.load(tmp_path / "mesh"), MPI.COMM_SELF)
+    else:
+        gaps = json.loads(standing_ranks.run(ranks, __file__, tmp_path / "mesh"))
     assert len(gaps) == 9
     assert 1e-9 < gaps.pop("single precision") < 1e-5
     assert {name: gap for name, gap in gaps.items() if not gap < 1e-11} == {}

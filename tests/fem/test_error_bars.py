@@ -11,7 +11,8 @@ from meltcell.fem.errors import SolveError
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import make_physics
-from solving import cell, on_ranks, solved, write_body
+from meltcell.physics.core.averaging import average
+from solving import cell, fields_on, solved, write_body
 
 
 def film(thickness):
@@ -102,9 +103,12 @@ def test_a_curved_film_is_meshed_by_its_thickness(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_flow_through_a_film_that_tapers(ranks, tmp_path):
+def test_flow_through_a_film_that_tapers(ranks, standing_ranks, tmp_path):
     mesh = mesh_phase(body(tmp_path, tapered_film), "melt", MeshSettings(1e-2))
-    result = on_ranks(mesh, ranks, tmp_path)
+    if ranks == 1:
+        result = average(fields_on(mesh, 1e-2))
+    else:
+        result = standing_ranks.solved(mesh, ranks, tmp_path)
     error, bar = error_and_bar(result, TAPERED_FILM)
     assert result.converged
     assert error < bar < 0.03

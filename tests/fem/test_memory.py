@@ -1,4 +1,4 @@
-"""A refined mesh is solved without the matrices of the one before. Runs as its own MPI job."""
+"""A refined mesh is solved without the matrices of the one before."""
 
 import json
 import sys
@@ -13,24 +13,36 @@ from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from solving import cell, launch, physics_of
 
+CELLS = {"melt": cell("tubes", tube_radius=0.25), "solid": cell("grains", sphere_radius=0.55)}
+TOLERANCES = {"melt": 1e-3, "solid": 1e-2}
 
-@pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize(
-    ("geometry", "phase"),
-    [(cell("tubes", tube_radius=0.25), "melt"), (cell("grains", sphere_radius=0.55), "solid")],
-    ids=["melt", "solid"],
-)
-def test_matrices_are_freed_before_the_next_mesh(geometry, phase, ranks, tmp_path):
-    mesh_phase(geometry, phase, MeshSettings(1e-1)).save(tmp_path / "mesh")
-    counts = json.loads(
-        launch(ranks, __file__, tmp_path / "mesh", "1e-3" if phase == "melt" else "1e-2")
-    )
+
+def coarse_mesh(phase):
+    return mesh_phase(CELLS[phase], phase, MeshSettings(1e-1))
+
+
+def assert_freed(counts):
     made, alive = np.array(counts).T
     assert made[-1] > 0, "the mesh was never refined"
     assert not alive.any()
 
 
-def matrices_made_and_alive(mesh, tolerance, comm):
+@pytest.mark.parametrize("phase", CELLS)
+def test_matrices_are_freed_before_the_next_mesh(phase):
+    from mpi4py import MPI
+
+    assert_freed(matrices_made_and_alive(coarse_mesh(phase), MPI.COMM_SELF))
+
+
+def test_matrices_are_freed_on_two_ranks_too(tmp_path):
+    for phase in CELLS:
+        coarse_mesh(phase).save(tmp_path / phase)
+    melt, solid = json.loads(launch(2, __file__, *(tmp_path / phase for phase in CELLS)))
+    assert_freed(melt)
+    assert_freed(solid)
+
+
+def matrices_made_and_alive(mesh, comm):
     """At the start of the solve on each mesh."""
     from meltcell.fem.adaptive import loop
     from meltcell.fem.kernels.triangle import Triangle
@@ -47,14 +59,16 @@ def matrices_made_and_alive(mesh, tolerance, comm):
         counts.append((len(entries), sum(each() is not None for each in entries)))
         return rising_degrees(*arguments)
 
-    Triangle.__init__, loop.rising_degrees = watched, counted
-    solve_physics(physics_of(mesh.phase), mesh, SolveSettings(tolerance), comm)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Triangle, "__init__", watched)
+        patch.setattr(loop, "rising_degrees", counted)
+        solve_physics(physics_of(mesh.phase), mesh, SolveSettings(TOLERANCES[mesh.phase]), comm)
     return counts
 
 
 if __name__ == "__main__":
     from mpi4py import MPI
 
-    found = matrices_made_and_alive(Mesh.load(sys.argv[1]), float(sys.argv[2]), MPI.COMM_WORLD)
+    found = [matrices_made_and_alive(Mesh.load(file), MPI.COMM_WORLD) for file in sys.argv[1:]]
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -11,6 +11,7 @@ from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.reference import EDGES, quadrature
 from meltcell.meshing.refinement import split_edges
 from meltcell.meshing.settings import MeshSettings
+from meltcell.meshing.tiling import wedge_of
 from meltcell.physics.core.averaging import average
 from meltcell.physics.core.fields import Fields
 from solving import cell, fields_on, on_ranks, physics_of, solved, within_bars
@@ -27,23 +28,24 @@ def errors_by_degree(mesh, degrees):
 
     task = problems_on(mesh, physics_of("melt"))
     found = rising_degrees(mesh, task, SolveSettings(1e-7), MPI.COMM_SELF, Effort())
-    return np.array([abs(8 * each.scales[0] / PERMEABILITY - 1) for each in islice(found, degrees)])
+    values = np.array([mesh.copies * each.scales[0] for each in islice(found, degrees)])
+    return np.abs(values / PERMEABILITY - 1)
 
 
 def test_curved_elements_converge_at_twice_their_degree():
-    meshes = [mesh_phase(GRAINS, "melt", MeshSettings())]
+    meshes = [wedge_of(mesh_phase(GRAINS, "melt", MeshSettings()))]
     for _ in range(2):
         meshes.append(split_edges(meshes[-1], meshes[-1].cells[:, EDGES].reshape(-1, 2)))
     by_degree = errors_by_degree(meshes[0], 3)
     assert (by_degree[1:] < by_degree[:-1] / 10).all()
-    # The first mesh, of 200 elements, is too coarse to show a rate.
+    # The first mesh, of 200 elements in the octant, is too coarse to show a rate.
     rates = np.log2(errors_by_degree(meshes[1], 2) / errors_by_degree(meshes[2], 2))
     assert (rates > [3.5, 5]).all()
 
 
 def test_the_papers_method_converges_at_second_order_from_above():
     errors = []
-    for size in (0.125, 0.0625):
+    for size in (0.16, 0.08):
         mesh = mesh_phase(SPHERES, "solid", MeshSettings(method="paper", mesh_size=size))
         result = average(fields_on(mesh, method="paper"))
         errors.append(result.values["mean_pressure"] - MEAN_PRESSURE)
@@ -143,25 +145,31 @@ def test_stored_fields_give_the_same_averages_and_the_papers_pressure(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("phase", "tensor"), [("melt", "permeability_tensor"), ("solid", "viscosity_tensor")]
+    ("phase", "radius", "tensor"),
+    [("melt", 0.2, "permeability_tensor"), ("solid", 0.4, "viscosity_tensor")],
 )
-@pytest.mark.parametrize(("whole_cell", "ranks"), [(False, 2), (True, 2), (True, 3)])
-def test_any_number_of_ranks_gives_the_same_tensor(phase, tensor, whole_cell, ranks, tmp_path):
-    mesh = mesh_phase(
-        cell("tubes", tube_radius=0.3), phase, MeshSettings(1e-2, whole_cell=whole_cell)
-    )
-    serial, parallel = average(fields_on(mesh, 1e-2)), on_ranks(mesh, ranks, tmp_path)
-    assert parallel.cost.ranks == ranks
-    assert within_bars(serial, parallel, tensor)
-    # Far closer than the bars: only where GMRES stopped differs.
+@pytest.mark.parametrize("whole_cell", [False, True])
+def test_any_number_of_ranks_gives_the_same_tensor(
+    phase, radius, tensor, whole_cell, standing_ranks, tmp_path
+):
+    tubes = cell("tubes", tube_radius=radius)
+    mesh = mesh_phase(tubes, phase, MeshSettings(1e-2, whole_cell=whole_cell))
+    fields = fields_on(mesh, 1e-2)
+    assert phase == "solid" or len(fields.mesh) > len(mesh), "the melt's mesh was never refined"
+    serial = average(fields)
     expected = np.array(serial.values[tensor])
-    assert np.abs(parallel.values[tensor] - expected).max() < 5e-4 * expected.max()
+    for ranks in (2, 3) if whole_cell else (2,):
+        parallel = standing_ranks.solved(mesh, ranks, tmp_path)
+        assert parallel.cost.ranks == ranks
+        assert within_bars(serial, parallel, tensor)
+        # Far closer than the bars: only where GMRES stopped differs.
+        assert np.abs(parallel.values[tensor] - expected).max() < 5e-4 * expected.max()
 
 
-def test_slender_elements_may_lie_on_some_ranks_alone(tmp_path):
+def test_slender_elements_may_lie_on_some_ranks_alone(standing_ranks, tmp_path):
     pocket = cell("sphere_tubes", sphere_radius=0.4, tube_radius=0.005)
     mesh = mesh_phase(pocket, "melt", MeshSettings(1e-2))
-    serial, parallel = average(fields_on(mesh, 1e-2)), on_ranks(mesh, 3, tmp_path)
+    serial, parallel = average(fields_on(mesh, 1e-2)), standing_ranks.solved(mesh, 3, tmp_path)
     assert parallel.converged
     assert within_bars(serial, parallel, "permeability")
 

@@ -11,7 +11,7 @@ from geometry.bodies import ellipsoid
 from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import laws, make_physics
-from solving import assert_meets, body, cell, on_ranks, reference_physics, solved, within_bars
+from solving import assert_meets, body, cell, reference_physics, solved, within_bars
 
 ROWS = reference_physics("conductivity")
 
@@ -93,10 +93,12 @@ def test_the_least_contrast_joins_the_insulating_solid(geometry):
 
 
 @pytest.mark.parametrize(("contrast", "ranks"), [(0, 2), (1e6, 3)])
-def test_the_whole_cell_on_several_ranks_agrees_with_the_octant(contrast, ranks, tmp_path):
+def test_the_whole_cell_on_several_ranks_agrees_with_the_octant(
+    contrast, ranks, standing_ranks, tmp_path
+):
     grains, physics = cell("grains", sphere_radius=0.4), at(contrast)
     mesh = mesh_phase(grains, physics.region, MeshSettings(1e-2, whole_cell=True))
-    whole = on_ranks(mesh, ranks, tmp_path, physics)
+    whole = standing_ranks.solved(mesh, ranks, tmp_path, physics)
     assert whole.converged and whole.cost.ranks == ranks
     assert within_bars(solved(grains, physics), whole, "conductivity_tensor")
 

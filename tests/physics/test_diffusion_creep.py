@@ -19,7 +19,7 @@ from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics.diffusion_creep import DiffusionCreep
 from meltcell.physics.diffusion_creep.limits import DRY_GRAINS, dilute_limit
-from solving import assert_meets, cell, fields_on, on_ranks, reference_physics, solved, within_bars
+from solving import assert_meets, cell, fields_on, reference_physics, solved, within_bars
 
 CREEP = DiffusionCreep()
 
@@ -147,11 +147,13 @@ def test_a_shape_that_is_not_drawn_as_it_is_says_so_in_its_bar():
     assert threads.relative_error == 1
 
 
-def test_the_whole_cell_and_two_ranks_agree_with_the_wedge(tmp_path):
+def test_the_whole_cell_and_two_ranks_agree_with_the_wedge(standing_ranks, tmp_path):
     geometry = cell("grains", lattice="bcc", sphere_radius=0.51)
     wedge = solved(geometry, CREEP, 0.1)
     whole = solved(geometry, CREEP, 0.3, whole_cell=True)
-    shared = on_ranks(mesh_phase(geometry, "grains", MeshSettings(0.1)), 2, tmp_path, CREEP)
+    shared = standing_ranks.solved(
+        mesh_phase(geometry, "grains", MeshSettings(0.1)), 2, tmp_path, CREEP
+    )
     assert shared.cost.ranks == 2 and min(wedge.values.values()) > 0
     for name in wedge.values:
         assert within_bars(wedge, whole, name) and within_bars(wedge, shared, name)

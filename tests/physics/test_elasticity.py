@@ -9,7 +9,7 @@ from meltcell.meshing.mesher import mesh_phase
 from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import laws, make_physics
 from meltcell.physics.core.averaging import without_solve
-from solving import assert_meets, body, cell, on_ranks, reference_physics, solved, within_bars
+from solving import assert_meets, body, cell, reference_physics, solved, within_bars
 
 ROWS = reference_physics("elasticity")
 MODULI = ("bulk_modulus", "shear_modulus", "axial_modulus")
@@ -55,10 +55,10 @@ def test_displacements_alone_agree_with_the_mixed_form(monkeypatch):
 
 
 @pytest.mark.parametrize("ratio", [0.25, 0.49])
-def test_the_whole_cell_on_two_ranks_agrees_with_the_octant(ratio, tmp_path):
+def test_the_whole_cell_on_two_ranks_agrees_with_the_octant(ratio, standing_ranks, tmp_path):
     spheres = cell("spheres", sphere_radius=0.4)
     mesh = mesh_phase(spheres, "solid", MeshSettings(1e-2, whole_cell=True))
-    whole, octant = on_ranks(mesh, 2, tmp_path, at(ratio)), solved(spheres, at(ratio))
+    whole, octant = standing_ranks.solved(mesh, 2, tmp_path, at(ratio)), solved(spheres, at(ratio))
     assert whole.converged and all(within_bars(octant, whole, name) for name in octant.values)
 
 

@@ -16,7 +16,6 @@ from meltcell.meshing.voxels.preparing import mesh_voxels
 from meltcell.physics import make_physics
 from meltcell.physics.core.voxel_fields import VoxelFields
 from meltcell.physics.core.voxel_solving import solve_voxels
-from solving import launch
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(voxels wide|does not percolate)")
 MELT_ALONE = {"viscosity": False, "conductivity": True}
@@ -82,7 +81,7 @@ def test_layers_give_the_arithmetic_and_harmonic_means(solved, contrast):
 
 
 def test_mirroring_by_conditions_equals_copying_eight_times(solved):
-    melt = drawn.shares(drawn.tubes(0.3), 10)[:8, :9]
+    melt = drawn.shares(drawn.tubes(0.3), 12)[:7, :8]
     mirrored = solved(melt, {"conductivity": True}, boundary="mirror")
     copied = solved(np.pad(melt, [(0, n) for n in melt.shape], "symmetric"), {"conductivity": True})
     assert mirrored["porosity"] == pytest.approx(copied["porosity"].item(), rel=1e-3)
@@ -142,14 +141,16 @@ def test_a_solve_that_runs_out_of_unknowns_says_so(solved):
     ("name", "along_x", "is_periodic"),
     [("permeability", 16, True), ("elasticity", 16, False), ("conductivity", 8, True)],
 )
-def test_two_ranks_agree_with_one_also_if_one_is_idle(tmp_path, name, along_x, is_periodic):
+def test_two_ranks_agree_with_one_also_if_one_is_idle(
+    standing_ranks, tmp_path, name, along_x, is_periodic
+):
     physics, melt = make_physics(name), drawn.shares(drawn.tubes(0.25), (along_x, 8, 8)).T
     mesh = mesh_voxels(Voxels(melt, 0.5, (1, 1, 1), is_periodic), physics.region)
     mesh.save(tmp_path / "mesh")
     files = tmp_path / "one", tmp_path / "two"
     solve_voxels(physics, mesh, SolveSettings(0.01), MPI.COMM_SELF, output=files[0])
     settings = json.dumps({"tolerance": 0.01, "physics": [name, {}]})
-    launch(2, SCRIPTS / "solve.py", "2", settings, tmp_path / "mesh", files[1])
+    standing_ranks.run(2, SCRIPTS / "solve.py", "2", settings, tmp_path / "mesh", files[1])
     one, two = map(VoxelFields.load, files)
     of_one, of_two = one.samples(files[0])[1], two.samples(files[1])[1]
     assert two.cost.ranks == 2 and one.converged and two.converged

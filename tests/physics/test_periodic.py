@@ -73,7 +73,6 @@ def test_tensors_ignore_a_shift_and_follow_a_rotation(phase, inside, tmp_path):
     upright, name = result(), TENSORS[phase]
     volume = upright.porosity if inside == "melt" else 1 - upright.porosity
     assert volume == pytest.approx(4 / 3 * math.pi * 0.3**3 * 1.3 * 0.85, rel=2e-5)
-    assert within_bars(upright, result(shift=(0.45, 0, 0.03)), name)
 
     turn = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
     if phase == "solid":
@@ -81,7 +80,8 @@ def test_tensors_ignore_a_shift_and_follow_a_rotation(phase, inside, tmp_path):
         basis += basis.transpose(0, 2, 1)
         basis /= np.linalg.norm(basis, axis=(1, 2), keepdims=True)
         turn = np.einsum("aij,bij->ab", basis, turn @ basis @ turn.T)
-    turned = result(turn=math.pi / 2)
+    # The turned body is shifted too, across a face of the cell.
+    turned = result(turn=math.pi / 2, shift=(0, 0.45, 0.03))
     assert within_bars(upright, turned, name, turn)
     assert not within_bars(upright, turned, name)
     assert np.linalg.eigvalsh(tensor_of(turned)).min() > 0

@@ -1,6 +1,7 @@
 """Power-law creep against independent values, exact limits and the properties of its potential."""
 
 import math
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from meltcell.meshing.settings import MeshSettings
 from meltcell.physics import laws, make_physics
 from meltcell.physics.core.averaging import average, without_solve
 from meltcell.physics.power_law import MIXTURES, Loading, PowerLawCreep, mixture_name
-from solving import body, cell, fields_on, on_ranks, reference_physics, solved, within_bars
+from solving import body, cell, fields_on, reference_physics, solved, within_bars
 
 PURE = [f"power_law_{kind}_viscosity" for kind in ("bulk", "axial", "shear")]
 SPHERES = cell("spheres", sphere_radius=0.4)
@@ -27,6 +28,16 @@ def at(exponent):
 @cache
 def spheres_mesh(whole_cell=False):
     return mesh_phase(SPHERES, "solid", MeshSettings(1e-2, whole_cell=whole_cell))
+
+
+@cache
+def _spheres_result():
+    return average(fields_on(spheres_mesh(), 1e-2, at(3.5)))
+
+
+def spheres_result():
+    """A copy of the one serial solve of `spheres_mesh` at exponent 3.5 and tolerance 1e-2."""
+    return deepcopy(_spheres_result())
 
 
 def dissipations(mesh, exponent, rates, tolerance=1e-2, **settings):
@@ -101,7 +112,7 @@ def test_a_mixtures_stress_is_the_slope_of_the_dissipation():
     shear, ratio, step = np.diag([1.0, -1, 0]), MIXTURES[3], 0.05
     rates = [shear + (ratio + each) * np.eye(3) / 3 for each in (-step, step)]
     slope = np.diff(dissipations(spheres_mesh(), 3.5, rates, 1e-3)[0])[0] / (2 * step)
-    found = average(fields_on(spheres_mesh(), 1e-2, at(3.5))).values
+    found = spheres_result().values
     stress = ratio * found[mixture_name("axial", 4, "bulk_viscosity")]
     assert stress == pytest.approx(slope * 3.5 / 4.5, rel=5e-3)
 
@@ -137,12 +148,12 @@ def test_a_dilute_cylinder_collapses_as_a_hollow_one(tmp_path):
 
 
 def test_a_sheet_thins_freely_and_resists_nothing_across_it(tmp_path):
-    sheet = body(tmp_path, lambda occ: occ.addBox(0, 0, 0.2, 1, 1, 0.6), phase="solid")
+    sheet = body(tmp_path, lambda occ: occ.addBox(0, 0, 0.2, 1, 1, 0.15), phase="solid")
     physics, expected = at(3.5), {}
     for loading in physics.loadings():
         along = loading.strain_rate[:2, :2]
         square = ((along**2).sum() + np.trace(along) ** 2) / 2
-        expected.setdefault(loading.kind, []).append(0.6 * 4 * square ** ((1 + 1 / 3.5) / 2))
+        expected.setdefault(loading.kind, []).append(0.15 * 4 * square ** ((1 + 1 / 3.5) / 2))
     result, means = solved(sheet, physics, 1e-2), {k: np.mean(v) for k, v in expected.items()}
     exact = dict(
         zip(PURE, (means["compaction"], means["axial"] / 4, means["shear"] / 4), strict=True)
@@ -165,10 +176,10 @@ def test_loose_grains_resist_nothing():
     assert set(without_solve(at(3.5), "solid", 0.6).values.values()) == {0}
 
 
-def test_two_ranks_agree_with_one(tmp_path):
+def test_two_ranks_agree_with_one(standing_ranks, tmp_path):
     one, two = (
-        average(fields_on(spheres_mesh(), 1e-2, at(3.5))),
-        on_ranks(spheres_mesh(), 2, tmp_path, at(3.5)),
+        spheres_result(),
+        standing_ranks.solved(spheres_mesh(), 2, tmp_path, at(3.5)),
     )
     assert two.converged and two.cost.ranks == 2
     assert all(within_bars(one, two, name) for name in one.values)

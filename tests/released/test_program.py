@@ -60,11 +60,7 @@ def test_it_still_runs():
     run(PROGRAM, STORED, "name family parameters settings porosity effective_porosity")
 
 
-def test_every_moved_module_imports_under_its_old_name():
-    run("; ".join(f"import meltcell.{name}" for name in MOVED))
-
-
-def test_a_moved_module_runs_as_a_program_under_its_old_name(tmp_path):
+def test_every_moved_module_runs_as_a_program_and_imports_under_its_old_name(tmp_path):
     project = copy_project(tmp_path / "project")
     schema = project.folder / "workflow/schemas/config.schema.yaml"
     content = schema.read_text()
@@ -72,4 +68,5 @@ def test_a_moved_module_runs_as_a_program_under_its_old_name(tmp_path):
     project.run(sys.executable, "-m", "meltcell.campaign.manual")
     assert schema.read_text() == content
     others = [f"meltcell.{name}" for name in MOVED if name != "campaign.manual"]
-    run(f"import runpy\nfor name in {others}: runpy.run_module(name, run_name='__main__')")
+    runs = f"import runpy\nfor name in {others}: runpy.run_module(name, run_name='__main__')"
+    run("\n".join([runs, *(f"import meltcell.{name}" for name in MOVED)]))

@@ -1,10 +1,7 @@
 """Pictures, ParaView files and the one-call cell, from real solves."""
 
 import base64
-import subprocess
-import sys
 import zlib
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -17,6 +14,8 @@ import meltcell
 from meltcell.dataset.fits import fit_campaign
 from meltcell.dataset.gathering import gather
 from meltcell.geometry.tubes import tube_porosity
+from meltcell.meshing.mesher import mesh_phase
+from meltcell.meshing.settings import MeshSettings
 from meltcell.physics.core.averaging import average
 from meltcell.physics.core.fields import Fields
 from meltcell.report.figures.shapes import gallery
@@ -26,39 +25,23 @@ from meltcell.report.views.pictures import slice_through, write_pictures
 from meltcell.report.views.rendering import render_shape
 from meltcell.report.views.sampling import lattice
 from released.files import STORED
+from solving import cell, fields_on
 from synthetic import record
 
 RADIUS = 0.25
-# In its own process: one that has started MPI may be unable to launch mpiexec for later tests.
-SOLVE = f"""
-import sys
-from mpi4py import MPI
-import meltcell
-from meltcell.meshing.settings import MeshSettings
-from meltcell.fem.settings import SolveSettings
-from meltcell.physics import make_physics
-from meltcell.physics.core.solving import solve_physics
-from meltcell.geometry import make_geometry
-from meltcell.meshing.mesher import mesh_phase
-
-tubes = make_geometry("tubes", {{"tube_radius": {RADIUS}}})
-for name in ("melt", "solid", "whole"):
-    phase, whole = name.replace("whole", "melt"), name == "whole"
-    tolerance = 0.1 if whole else 0.01
-    mesh = mesh_phase(tubes, phase, MeshSettings(tolerance, whole_cell=whole))
-    physics = make_physics("viscosity" if name == "solid" else "permeability")
-    fields = solve_physics(physics, mesh, SolveSettings(tolerance), MPI.COMM_SELF)
-    fields.save(f"{{sys.argv[1]}}/{{name}}.npz")
-meltcell.compute_cell("tubes", tube_radius={RADIUS}).to_netcdf(f"{{sys.argv[1]}}/single.nc")
-"""
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fields")
-    subprocess.run(
-        [sys.executable, "-c", SOLVE, folder], cwd=Path(meltcell.__file__).parents[1], check=True
-    )
+    """Stored fields of one cell of tubes: the octant of each phase, and the whole melt."""
+    folder, tubes = tmp_path_factory.mktemp("fields"), cell("tubes", tube_radius=RADIUS)
+    for name, phase, tolerance in (
+        ("melt", "melt", 0.01),
+        ("solid", "solid", 0.01),
+        ("whole", "melt", 0.1),
+    ):
+        mesh = mesh_phase(tubes, phase, MeshSettings(tolerance, whole_cell=name == "whole"))
+        fields_on(mesh, tolerance).save(folder / f"{name}.npz")
     return folder
 
 
@@ -160,8 +143,9 @@ def test_the_gallery_shows_the_cells_whose_meshes_are_there(folder, tmp_path):
     assert axes.get_title() == f"tubes\nφ = {tube_porosity(RADIUS):.3g}"
 
 
-def test_one_call_gives_the_workflows_cell(folder):
-    single = xr.load_dataset(folder / "single.nc")
+def test_one_call_gives_the_workflows_cell(tmp_path):
+    meltcell.compute_cell("tubes", tube_radius=RADIUS).to_netcdf(tmp_path / "single.nc")
+    single = xr.load_dataset(tmp_path / "single.nc")
     stored = meltcell.open_results(STORED).sel(cell=single["cell"])
     assert single["converged"]
     for name in ("permeability", "bulk_viscosity", "compaction_length", "viscosity_tensor"):

@@ -1,5 +1,7 @@
 import base64
 import io
+from copy import deepcopy
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import matplotlib
@@ -43,6 +45,22 @@ def study_of(dataset):
     return Study(dataset, fit_campaign(dataset).table)
 
 
+@pytest.fixture(scope="module")
+def fitted_once():
+    return study_of(open_results(STORED))
+
+
+@pytest.fixture
+def stored_study(fitted_once):
+    """A copy of the study of the stored campaign, which a test may alter."""
+    return deepcopy(fitted_once)
+
+
+def without_physics(results):
+    """The same cell without permeability and viscosity, whose many figures are slow to draw."""
+    return replace(results, cell=replace(results.cell, physics=[]), averages={})
+
+
 def test_a_solved_campaign_has_every_figure_on_a_page_that_needs_no_network(tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "savefig.dpi": 20}):
         page = Page(tmp_path, open_results(STORED))
@@ -62,7 +80,7 @@ def test_a_solved_campaign_has_every_figure_on_a_page_that_needs_no_network(tmp_
 
 
 def test_the_page_opens_with_findings_and_each_physics_is_drawn_beside_its_laws(tmp_path):
-    dataset = gather([coated_spheres(each) for each in tubes()[:4]], {})
+    dataset = gather([coated_spheres(without_physics(each)) for each in tubes()[:4]], {})
     dataset = dataset.assign(contiguity=0.8 + 0 * dataset["porosity"])
     dataset["contiguity"].attrs["units"] = "1"
     page = Page(tmp_path, dataset)
@@ -100,9 +118,8 @@ def test_no_cells_or_half_a_cell_still_make_a_page(tmp_path):
     assert "the solid is unfinished" in Page(tmp_path, gather([half], {})).text
 
 
-def test_the_band_is_statsmodels_confidence_band():
-    study = study_of(open_results(STORED))
-    law = study.laws["tubes", "mean_pressure", "porosity+solid_fraction"]
+def test_the_band_is_statsmodels_confidence_band(stored_study):
+    law = stored_study.laws["tubes", "mean_pressure", "porosity+solid_fraction"]
     at = np.array([0.001, 0.05, 0.6])
     design = np.column_stack([at**0, np.log(at), np.log(1 - at)])
     fit = sm.OLS(law.regression.response, law.regression.design).fit()
@@ -110,8 +127,8 @@ def test_the_band_is_statsmodels_confidence_band():
     np.testing.assert_allclose(np.log([low, high]).T, fit.get_prediction(design).conf_int())
 
 
-def test_the_published_tube_fits_are_met_by_the_solved_tubes():
-    laws = study_of(open_results(STORED)).laws
+def test_the_published_tube_fits_are_met_by_the_solved_tubes(stored_study):
+    laws = stored_study.laws
     for key in paper.PUBLISHED:
         if key[0] == "tubes":
             published = paper.published_coefficients(*key)
@@ -137,8 +154,8 @@ def test_new_families_are_drawn_against_their_own_parameters(new_families):
     assert line.get_xydata() == pytest.approx(np.array([[1, 2], [2, 2]]))
 
 
-def test_the_models_meet_the_solved_cells_at_low_porosity():
-    cells = study_of(open_results(STORED)).cells.sort_values("porosity")
+def test_the_models_meet_the_solved_cells_at_low_porosity(stored_study):
+    cells = stored_study.cells.sort_values("porosity")
     sphere, tube = (cells[cells["family"] == family][:1] for family in ("spheres", "tubes"))
     for model, cell, name, tolerance in (
         (paper.shell_mean_pressure, sphere, "mean_pressure", 1e-3),
