@@ -13,7 +13,6 @@ import yaml
 PROJECT = Path(__file__).resolve().parents[2]
 PARTS = ("Snakefile", "pyproject.toml", "run", "slurm", "workflow", "profiles", "config", "envs")
 FINAL = {"gather", "fit", "report"}
-TIMEOUT = 900  # seconds, for any one command
 
 SPHERE = "spheres-sphere_radius_0.3"
 TUBES = "tubes-tube_radius_0.25"
@@ -89,16 +88,17 @@ class Workspace:
         return [self.python, "-m", "snakemake", *arguments]
 
     def snakemake(self, *arguments, **options):
-        return self._run_python(self.snakemake_command(*arguments), **options)
+        return self.run_python(self.snakemake_command(*arguments), **options)
 
     def meltcell(self, *arguments, **options):
         command = [self.python, Path(self.python).with_name("meltcell"), *arguments]
-        return self._run_python(command, **options)
+        return self.run_python(command, **options)
 
-    def _run_python(self, command, fails=False, **options):
+    def run_python(self, command, fails=False, **options):
+        """Like `run`, but with the libraries loaded already if the test uses `preloaded`."""
         if options or not (self.preloaded and self.preloaded.suits(self)):
             return self.run(*command, fails=fails, **options)
-        status, output = self.preloaded.run(self, command[1:], TIMEOUT)
+        status, output = self.preloaded.run(self, command[1:])
         assert (status != 0) == fails, output
         return output
 
@@ -121,7 +121,7 @@ class Workspace:
 
 def finish(process, fails=False):
     try:
-        output = process.communicate(timeout=TIMEOUT)[0]
+        output = process.communicate(timeout=900)[0]
     except subprocess.TimeoutExpired:
         os.killpg(process.pid, 9)
         raise

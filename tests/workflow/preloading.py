@@ -3,8 +3,8 @@
 One server imports Snakemake and reads the code of an unedited checkout, then forks for each
 command. A second keeps the workflow's own warm servers for jobs running between commands.
 
-A workspace whose code is that of the checkout uses both. A workspace with edited code gets only
-Snakemake's imports: it loads its own meltcell, and its run starts its own warm servers.
+Edits still take effect. If anything under a workspace's workflow/ differs from the checkout, its
+commands load their own meltcell. If the package differs, its runs start their own warm servers.
 """
 
 import gc
@@ -22,28 +22,29 @@ from pathlib import Path
 
 # These variables may differ between the servers and a command.
 OWN_VARIABLES = ("PYTHONPATH", "PYTEST_CURRENT_TEST")
+TIMEOUT = 900  # seconds, for any one command
 
 
 def _common(environment):
     return {name: value for name, value in environment.items() if name not in OWN_VARIABLES}
 
 
-def _code_of(workspace):
-    """The size and time of each file under workflow/. Copying keeps both, and editing does not."""
-    top = workspace.folder / "workflow"
-    return {
-        path.relative_to(top): (path.stat().st_size, path.stat().st_mtime_ns)
-        for path in top.rglob("*")
-        if path.suffix != ".pyc" and path.is_file()
-    }
+def _files_in(top):
+    """The size and time of each source file. Copying keeps both, and editing does not."""
+    found = {}
+    for folder, subfolders, names in os.walk(top):
+        subfolders[:] = set(subfolders) - {"__pycache__"}
+        for name in names:
+            status = os.stat(f"{folder}/{name}")
+            found[folder.removeprefix(str(top)), name] = status.st_size, status.st_mtime_ns
+    return found
 
 
 class Preloaded:
     """Runs one command at a time."""
 
     def __init__(self, checkout):
-        self.checkout, self.code = checkout, _code_of(checkout)
-        self.servers = {}
+        self.checkout, self.servers = checkout, {}
 
     def suits(self, workspace):
         """False if the test has changed how commands start, since imports could depend on that."""
@@ -53,20 +54,29 @@ class Preloaded:
             and _common(workspace.environment) == _common(self.checkout.environment)
         )
 
-    def run(self, workspace, arguments, timeout):
+    def run(self, workspace, arguments):
         """Runs `python -m MODULE ...` or `python SCRIPT ...`. Returns its status and its output."""
-        environment, is_edited = workspace.environment, _code_of(workspace) != self.code
-        if not is_edited:
-            environment = environment | self._ask("jobs", None, timeout)
+        environment = workspace.environment | self.variables_for_jobs(workspace)
+        if not (is_edited := self._is_edited(workspace, "workflow")):
+            environment["PYTHONPATH"] = self.checkout.environment["PYTHONPATH"]
         with tempfile.NamedTemporaryFile("r") as output:
             request = [arguments, workspace.folder, environment, is_edited, output.name]
-            return self._ask("commands", request, timeout), output.read()
+            return self._ask("commands", request), output.read()
+
+    def variables_for_jobs(self, workspace):
+        """The variables that send a run's jobs to the shared warm servers, if they may go there."""
+        if self._is_edited(workspace, "workflow/meltcell"):
+            return {}
+        return self._ask("jobs", None)
 
     def close(self):
         while self.servers:
             self.servers.popitem()[1].communicate()
 
-    def _ask(self, name, request, timeout):
+    def _is_edited(self, workspace, part):
+        return _files_in(workspace.folder / part) != _files_in(self.checkout.folder / part)
+
+    def _ask(self, name, request):
         if name not in self.servers:
             self.servers[name] = subprocess.Popen(
                 [self.checkout.python, "-P", __file__, name],
@@ -80,8 +90,8 @@ class Preloaded:
         server = self.servers[name]
         try:
             server.stdin.write(f"{json.dumps(request, default=str)}\n".encode())
-            if not select.select([server.stdout], [], [], timeout)[0]:
-                raise subprocess.TimeoutExpired(request, timeout)
+            if not select.select([server.stdout], [], [], TIMEOUT)[0]:
+                raise subprocess.TimeoutExpired(request, TIMEOUT)
             return json.loads(server.stdout.readline())
         except BaseException:  # a command is in its server's process group
             with suppress(ProcessLookupError):
@@ -99,9 +109,10 @@ def serve_jobs():
 
     stages = Counter(mesh=FEWEST_JOBS, gather=FEWEST_JOBS)
     with warm_servers(read_campaign(is_dry_run=True), stages):
-        variables = {name: os.environ[name] for name in ("PYTHONPATH", SOCKETS_VARIABLE)}
+        # A run that is told to stay cold starts no servers, and leaves the sockets' variable alone.
+        variables = {SOCKETS_VARIABLE: os.environ[SOCKETS_VARIABLE], COLD_VARIABLE: "1"}
         for _ in sys.stdin:
-            print(json.dumps(variables | {COLD_VARIABLE: "1"}), flush=True)
+            print(json.dumps(variables), flush=True)
 
 
 def serve_commands():

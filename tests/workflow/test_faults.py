@@ -14,6 +14,7 @@ from workflow.harness import FINAL, GRAINS, ONE_SPHERE, SPHERE, finish, jobs, jo
 pytestmark = pytest.mark.usefixtures("preloaded")
 
 ONE_CELL = [{"family": "grains", "sphere_radius": 0.3}]
+# Stops in its first use. Later it compiles without optimising, which is quicker.
 COMPILER = """#!/bin/sh
 if mkdir "$0.used"; then touch "$(dirname "$0")/my project/cc.paused"; sleep 600; fi
 exec gcc "$@" -O0
@@ -23,6 +24,13 @@ PAUSE = """        yield partial
         if not (once := Path(f"{Path(sys.argv[0]).stem}.paused")).exists():
             once.touch()
             __import__("time").sleep(600)
+"""
+# Makes the mesher expect half of a CAD body's volume.
+WRONG_VOLUME = """\
+from dataclasses import replace
+from meltcell.geometry.cad import Cad
+outline = Cad._outline
+Cad._outline = lambda self, drawn: replace(outline(self, drawn), porosity=drawn.volume / 2)
 """
 
 
@@ -54,10 +62,10 @@ def test_the_same_command_resumes_after_a_kill_in_each_stage(first_run, fresh, t
     compiler = tmp_path / "cc"  # CC cannot hold a space
     compiler.write_text(COMPILER)
     compiler.chmod(0o755)
-    fresh.environment |= {"CC": str(compiler), "MELTCELL_CACHE": str(fresh.folder / "forms")}
+    compiling = ("env", f"CC={compiler}", f"MELTCELL_CACHE={fresh.folder / 'forms'}")
 
     for stage in ("mesh", "cc", "solve", "average", "gather"):
-        run = fresh.start(*fresh.snakemake_command("--until", "gather"))
+        run = fresh.start(*compiling, *fresh.snakemake_command("--until", "gather"))
         try:
             wait_for(fresh.folder / f"{stage}.paused", run)
             if stage == "mesh":
@@ -105,7 +113,7 @@ def test_faulty_bodies_are_refused_before_any_job(fresh):
 
 def test_a_failed_cell_costs_no_other_and_the_rest_can_be_gathered(fresh):
     write_body(fresh.folder / "it's; $HOME.step", lambda occ: occ.addSphere(0.5, 0.5, 0.5, 0.3))
-    fresh.edit("workflow/meltcell/geometry/cad.py", "porosity = volume", "porosity = volume / 2")
+    fresh.edit("workflow/scripts/mesh.py", "geometry = ", f"{WRONG_VOLUME}geometry = ")
     physics = {"viscosity": False}  # which saves most of the report's figures
     fresh.configure([*ONE_CELL, {"family": "cad", "file": "it's; $HOME.step"}], physics=physics)
     output = fresh.snakemake(fails=True)

@@ -77,9 +77,9 @@ def undisturbed(checkout, tmp_path_factory):
     return finished
 
 
-def start(workspace, chance, *targets):
+def command(workspace, chance, *targets):
     watched = [workspace.python, "-m", "meltcell.cli", "run", "--full-output"]
-    return workspace.start(*chance.choice([watched, workspace.snakemake_command()]), *targets)
+    return [*chance.choice([watched, workspace.snakemake_command()]), *targets]
 
 
 def interrupt(run, rule, delay, fate):
@@ -155,7 +155,7 @@ def test_a_resumed_campaign_gives_the_results_of_an_undisturbed_one(undisturbed,
     rule, delay, fate = chance.choice(RULES), chance.random() ** 2, FATES_OF_JOBS[seed % 6]
     print(f"{version}: interrupted {delay:.2f} s into {rule}; jobs: {fate}")
 
-    jobs = interrupt(run := start(workspace, chance), rule, delay, fate)
+    jobs = interrupt(run := workspace.start(*command(workspace, chance)), rule, delay, fate)
     try:
         if run.returncode == 0:  # it had finished already, or says so
             assert_same_results(workspace, undisturbed(version), ())
@@ -164,9 +164,7 @@ def test_a_resumed_campaign_gives_the_results_of_an_undisturbed_one(undisturbed,
         configure(workspace, version := chance.choice([version, *VERSIONS]))
         targets = chance.choice(list(TARGETS))
         print(f"{version}: resumed with {targets}")
-        resumed = start(workspace, chance, *targets)
-        output = resumed.communicate(timeout=900)[0]
-        assert resumed.returncode == 0, output
+        workspace.run_python(command(workspace, chance, *targets))
         send(jobs, signal.SIGCONT)
         wait_for(jobs)
     finally:

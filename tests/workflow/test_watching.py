@@ -15,12 +15,19 @@ from workflow.harness import ONE_SPHERE, SPHERE, jobs_in
 
 pytestmark = pytest.mark.usefixtures("preloaded")
 
+TALKATIVE = """
+from meltcell.running import screen
+
+screen.FIRST_SILENCE = screen.LONGEST_SILENCE = 0.4
+"""
+
 
 def on_terminal(workspace, *arguments):
     """Everything that was drawn, without colours and cursor movements."""
     screen, device = pty.openpty()
     command = [workspace.python, Path(workspace.python).with_name("meltcell"), "run", *arguments]
     environment = workspace.environment | {"TERM": "xterm", "COLUMNS": "200"}
+    environment |= workspace.preloaded.variables_for_jobs(workspace)
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), device)
     with subprocess.Popen(command, cwd=workspace.folder, env=environment, **streams):
         os.close(device)
@@ -42,7 +49,7 @@ def slow_down_solves(workspace, seconds):
 def test_off_a_terminal_a_run_prints_a_line_a_cell_and_sums_up_its_warnings(fresh):
     write_body(fresh.folder / "[red]slab.step", lambda occ: occ.addBox(0, 0, 0, 1, 1, 0.8))
     fresh.configure([*ONE_SPHERE, {"family": "cad", "file": "[red]slab.step", "phase": "solid"}])
-    fresh.edit("workflow/meltcell/running/screen.py", "= 60.0, 1800.0", "= 0.4, 0.4")
+    fresh.append("Snakefile", TALKATIVE)
     slow_down_solves(fresh, 2)
     output = fresh.watched("--until", "fit")
     lines = output.splitlines()
