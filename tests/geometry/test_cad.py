@@ -36,7 +36,7 @@ def test_cell_size_and_origin_are_in_the_files_own_unit(declared, unit, tmp_path
     ("draw", "words"),
     [
         (lambda occ: occ.addCylinder(0, 0.5, 0.5, 0.7, 0, 0, 0.2), "not periodic"),
-        # The cone widens along its axis: OpenCASCADE 8.0 writes one that narrows without its side.
+        # This cone widens. After reading a file, OpenCASCADE 8.0 miswrites a cone that narrows.
         (lambda occ: occ.addCone(-0.2, 0.5, 0.5, 1.4, 0, 0, 0.1, 0.2), "not periodic"),
         (lambda occ: occ.addCylinder(-0.2, 0.4, 0.5, 1.4, 0.2, 0, 0.2), "not periodic"),
         (lambda occ: occ.addDisk(0.5, 0.5, 0.5, 0.2, 0.2), "no solid"),

@@ -24,21 +24,28 @@ def empty_environment(folder):
     return str(folder / "bin/python")
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_init_then_snakemake_runs_a_campaign(first_run, fresh, tmp_path, source):
+def contents_of(package):
+    files = [path for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    return {path.relative_to(package): path.read_bytes() for path in files}
+
+
+def test_a_wheel_and_a_git_url_install_the_same_files_which_run_a_campaign(
+    first_run, fresh, tmp_path
+):
     python = empty_environment(tmp_path / "environment")
     pip, offline = [python, "-m", "pip"], ["--no-deps", "--no-build-isolation", "--no-index"]
     shutil.copy(PROJECT / ".gitignore", fresh.folder)
     del fresh.environment["PYTHONPATH"]
-    if source == "wheel":
-        fresh.run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, ".")
-        (package,) = tmp_path.glob("meltcell-*.whl")
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
-        for command in (["init"], ["add", "."], [*identity, "commit", "--message=Test"]):
-            fresh.run("git", *command)
-        package = f"git+{fresh.folder.as_uri()}"
-    fresh.run(*pip, "install", *offline, "--ignore-installed", package)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for command in (["init"], ["add", "."], [*identity, "commit", "--message=Test"]):
+        fresh.run("git", *command)
+    from_git, url = tmp_path / "from git", f"git+{fresh.folder.as_uri()}"
+    fresh.run(*pip, "install", *offline, "--no-compile", "--target", from_git, url)
+    fresh.run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, ".")
+    fresh.run(*pip, "install", *offline, "--ignore-installed", *tmp_path.glob("meltcell-*.whl"))
+    (from_wheel,) = tmp_path.glob("environment/lib/*/site-packages/meltcell")
+    assert contents_of(from_git / "meltcell") == contents_of(from_wheel)
+    assert (from_git / "bin/meltcell").exists()
     shutil.rmtree(fresh.folder)
 
     outside = Workspace(tmp_path, python)
