@@ -26,7 +26,8 @@ active_install() {
     fi
     local unmet
     unmet=$(.venv/bin/python envs/stacks/needs.py requirements "$@")
-    [ -z "$unmet" ] || fail "meltcell needs ${unmet//$'\n'/ }, but PYTHONPATH puts other versions first."
+    [ -z "$unmet" ] || fail "meltcell needs ${unmet//$'\n'/ }, but PYTHONPATH puts other versions first." \
+        "Run \`rm -rf .venv\`: the set-up then makes a .venv whose own packages come first."
     # gmsh from PyPI links libraries of the system.
     .venv/bin/python -c 'import gmsh' 2>/dev/null ||
         fail "gmsh cannot be loaded. Add it to the active environment (conda-forge calls it" \

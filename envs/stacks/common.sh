@@ -10,6 +10,21 @@ fail() {
 
 exists() { [ -e "$1" ] || [ -L "$1" ]; }
 
+# Puts .venv first on the PATH. A cluster's module may have put another DOLFINx on PYTHONPATH, with
+# its NumPy and MPI. These would hide the stack in .venv, unless that is `active`.
+enter_venv() {
+    export PATH="$PWD/.venv/bin:$PATH"
+    ! grep -qsx active .venv/stack || return 0
+    local folder IFS=:
+    for folder in ${PYTHONPATH:-}; do
+        if [ -d "$folder/dolfinx" ]; then
+            say "ignoring PYTHONPATH, because it holds another DOLFINx in $folder"
+            unset PYTHONPATH
+            return
+        fi
+    done
+}
+
 # Waits until no other set-up holds the file. The lock ends with this process and its children.
 lock() {
     exec 9>>"$1" # NFS locks only what is open for writing

@@ -16,23 +16,18 @@ conda_obstacle() {
 }
 
 # A link from .venv leads to the environment if that cannot be inside the checkout.
-conda_prepare() {
-    PREFIX=$CHECKOUT/.venv
-    is_plain_path "$CHECKOUT" || PREFIX=$(outside_folder)/$(date +%s)-$$
-}
+# shellcheck disable=SC2034
+conda_prepare() { is_plain_path "$CHECKOUT" || PREFIX=$(outside_folder)/$(date +%s)-$$; }
 
-conda_create() {
-    [ "$PREFIX" = "$CHECKOUT/.venv" ] || { mkdir -p "$(dirname "$PREFIX")" && ln -s "$PREFIX" .venv; }
-}
+# This file makes a folder an empty conda environment. `conda create` would delete the folder first.
+conda_create() { mkdir .venv/conda-meta && touch .venv/conda-meta/history; }
 
 conda_install() {
-    local action=install prefix
-    [ -d .venv/conda-meta ] || action=create
+    local prefix
     prefix=$(readlink .venv || echo "$CHECKOUT/.venv")
-    if ! conda_with_specs $action "$prefix" "$(conda_pins "$@")"; then
+    if ! conda_with_specs "$prefix" "$(conda_pins "$@")"; then
         say "the pinned versions could not be installed. Trying the newest that envs/conda.yaml allows."
-        [ $action = install ] || rm -rf "$prefix"
-        conda_with_specs $action "$prefix" "$(conda_ranges "$@")"
+        conda_with_specs "$prefix" "$(conda_ranges "$@")"
     fi
     # With these two, `source .venv/bin/activate` works, and packages in ~/.local cannot hide ours.
     echo "include-system-site-packages = false" >.venv/pyvenv.cfg
@@ -58,13 +53,13 @@ conda_program() {
 
 is_plain_path() { ! echo "$1" | grep -q '[][[:space:]"'\''\\$`%&;|<>(){}*?#!:,]'; }
 
-# conda_with_specs create|install PREFIX SPECS. The program's output is shown only if it fails.
+# conda_with_specs PREFIX SPECS installs packages. The program's output is shown only if it fails.
 conda_with_specs() {
     local program folder status=0
     program=$(conda_program) || fail "updating .venv needs micromamba, mamba or conda on the PATH."
     folder=$(mktemp -d)
-    echo "$3" >"$folder/specs.txt"
-    "$program" "$1" --yes --quiet --prefix "$2" --override-channels --channel conda-forge \
+    echo "$2" >"$folder/specs.txt"
+    "$program" install --yes --quiet --prefix "$1" --override-channels --channel conda-forge \
         --file "$folder/specs.txt" >"$folder/log" 2>&1 </dev/null || status=$?
     [ $status = 0 ] || tail -n 20 "$folder/log" >&2
     rm -rf "$folder"

@@ -37,8 +37,10 @@ def layer(folder: Path) -> None:
     folders = package_folders()
     packages = sysconfig.get_path("purelib", "venv", vars={"base": str(folder)})
     # Python reads .pth files in alphabetical order, so the checkout's own meltcell comes first.
+    # The first line moves the folders on PYTHONPATH behind the new environment's own packages.
     Path(packages, "zz-active-environment.pth").write_text(
-        "".join(f"import site; site.addsitedir({path!a})\n" for path in folders)
+        f"import sys; sys.path[:] = [path for path in sys.path if path not in {folders!a}]\n"
+        + "".join(f"import site; site.addsitedir({path!a})\n" for path in folders)
     )
     (folder / "layered-over").write_text(f"{sys.prefix}\n")
     (folder / "layered-folders").write_text("".join(f"{path}\n" for path in folders))

@@ -78,8 +78,18 @@ def test_a_venv_over_the_active_environment_is_kept_through_updates_and_failures
 
     activate_this_environment(machine)
     machine.append("pyproject.toml", "# edited\n")
+    machine.environment |= {"PMI_FD": "99", "PMI_RANK": "0", "PMI_SIZE": "2"}  # as under srun
     assert set_up(machine).startswith(f"{line}; updating .venv")
     assert mine.exists()
+
+    # A copy of meltcell, as from `pip install ./envs/light`, is replaced by the checkout's.
+    machine.run(".venv/bin/pip", "install", "--no-deps", "--no-build-isolation", "./envs/light")
+    assert set_up(machine).startswith(f"{line}; updating .venv")
+
+    # A cluster's module puts the environment below on PYTHONPATH, but .venv's packages come first.
+    (next(machine.folder.glob(".venv/lib/*/site-packages")) / "yaml.py").write_text("print('new')")
+    modules = f"PYTHONPATH={packages}"
+    assert machine.run("env", modules, ".venv/bin/python", "-c", "import yaml") == "new\n"
 
     output = set_up(machine, "conda", fails=True)
     assert "no network" in output and "could not build .venv" in output
@@ -93,13 +103,49 @@ def test_a_venv_over_the_active_environment_is_kept_through_updates_and_failures
     assert mine.exists()
     assert not list(machine.folder.parent.glob("data/meltcell/*/*"))
 
+    # Without the cluster's modules .venv does not start, which is no reason to change the stack.
+    machine.environment["PATH"] = inactive
+    (machine.folder / ".venv/bin/python").unlink()
+    assert "Load that environment again" in set_up(machine, fails=True)
+    assert mine.exists()
+
 
 def test_a_venv_of_the_users_is_never_deleted(machine):
-    machine.run(sys.executable, "-m", "venv", "--without-pip", ".venv")
+    """Not even if its Python is gone, and an earlier set-up was killed."""
+    (machine.folder / ".venv/bin").mkdir(parents=True)
+    (machine.folder / ".venv/bin/python").symlink_to("uninstalled")
     (machine.folder / ".venv/mine").touch()
+    (machine.folder / ".venv.unfinished").touch()
     activate_this_environment(machine)
     assert "so it was kept as .venv.replaced-" in set_up(machine)
     assert len(list(machine.folder.glob(".venv.replaced-*/mine"))) == 1
+
+
+def test_ctrl_c_does_not_start_an_install_without_pins(machine):
+    add_program(machine, "micromamba", 'echo >>asked; trap "exit 1" INT; kill -INT 0')
+    # A shell cannot trap a signal that its parent ignores, as a test run in the background does.
+    machine.run("env", "--default-signal=INT", "envs/setup", fails=True)
+    assert (machine.folder / "asked").read_text() == "\n"
+    assert not (machine.folder / ".venv").is_symlink()
+
+
+@pytest.mark.parametrize(("stack", "is_kept"), [("conda", False), ("active", True)])
+def test_another_dolfinx_on_pythonpath_does_not_hide_the_stack(machine, tmp_path, stack, is_kept):
+    (tmp_path / "module/dolfinx").mkdir(parents=True)
+    (machine.folder / ".venv").mkdir()
+    (machine.folder / ".venv/stack").write_text(f"{stack}\n")
+    (machine.folder / "envs/setup").write_text("#!/bin/sh\n")
+    add_program(machine, "meltcell", 'echo "path=$PYTHONPATH"')
+    output = machine.run("env", f"PYTHONPATH=first:{tmp_path / 'module'}", "./run")
+    assert ("path=first:" in output) == is_kept
+    assert ("ignoring PYTHONPATH" in output) != is_kept
+
+
+def test_a_compiler_without_headers_is_named(machine):
+    activate_this_environment(machine)
+    add_program(machine, "bare-cc", "exit 1")
+    machine.environment["CC"] = "bare-cc"
+    assert "bare-cc cannot compile <math.h>" in set_up(machine, "active", fails=True)
 
 
 def test_if_no_stack_can_work_each_says_what_it_needs(machine):
@@ -149,7 +195,7 @@ def test_conda_on_a_mac_gets_pinned_versions_and_no_build_of_linux(machine, prog
     add_program(machine, "uname", "echo Darwin arm64")
     add_program(machine, program, 'echo "$@" >>asked; cat "${@: -1}" >>asked; exit 1')
     assert "stack conda" in set_up(machine, fails=True)
-    _, pinned, unpinned = (machine.folder / "asked").read_text().split("create --yes")
+    _, pinned, unpinned = (machine.folder / "asked").read_text().split("install --yes")
     command, *specs = pinned.splitlines()
     assert "--override-channels --channel conda-forge" in command
     assert " " not in command.split("--prefix ")[1].split(" --")[0]
