@@ -16,6 +16,17 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no worker waits for another at the end.
+
+    The tests of the workflow come next. One worker then runs most of them, on one set of servers.
+    """
+    longest = ("test_slurm.py", "test_faults.py", "test_interruptions.py", "test_setup.py")
+    items.sort(
+        key=lambda test: (test.path.parent.name != "workflow", test.path.name not in longest)
+    )
+
+
 def pytest_collection_finish():
     """Keep the garbage collector from searching all the imported libraries again and again."""
     gc.freeze()

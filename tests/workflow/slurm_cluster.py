@@ -96,8 +96,8 @@ def _wait_until_idle(daemons, folder):
         "env",
         f"SLURM_CONF={folder}/slurm.conf",
     ]
-    for _ in range(200):
-        time.sleep(0.3)
+    for _ in range(600):
+        time.sleep(0.1)
         if daemons.poll() is not None:
             break
         if (folder / "isolated").exists():

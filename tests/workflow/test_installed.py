@@ -3,6 +3,7 @@
 import shutil
 import site
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -43,8 +44,8 @@ def test_a_wheel_and_a_git_url_install_the_same_files_which_run_a_campaign(
     fresh.run(*pip, "install", *offline, "--no-compile", "--target", from_git, url)
     fresh.run(*pip, "wheel", *offline, "--wheel-dir", tmp_path, ".")
     fresh.run(*pip, "install", *offline, "--ignore-installed", *tmp_path.glob("meltcell-*.whl"))
-    (from_wheel,) = tmp_path.glob("environment/lib/*/site-packages/meltcell")
-    assert contents_of(from_git / "meltcell") == contents_of(from_wheel)
+    from_wheel = Path(sysconfig.get_path("purelib", "venv", {"base": tmp_path / "environment"}))
+    assert contents_of(from_git / "meltcell") == contents_of(from_wheel / "meltcell")
     assert (from_git / "bin/meltcell").exists()
     shutil.rmtree(fresh.folder)
 

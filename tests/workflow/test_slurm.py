@@ -23,7 +23,7 @@ TWO_SPHERES = [{"family": "spheres", "sphere_radius": [0.3, 0.35]}]
 IMPATIENT = """
 from snakemake_interface_executor_plugins.executors.remote import RemoteExecutor
 
-RemoteExecutor.sleep = lambda self: __import__("asyncio").sleep(1)
+RemoteExecutor.sleep = lambda self: __import__("asyncio").sleep(0.3)
 """
 
 
