@@ -11,7 +11,9 @@ dependencies:
   - fenics-dolfinx =0.11
   - libblas =*=*openblas  # with BLIS, a voxel solve takes 60% longer
   - mpich
-  - occt =*=novtk*  # the other build of OpenCASCADE brings in all of VTK, and FFmpeg
+  # OpenCASCADE 7.9 gives the same meshes as gmsh from PyPI, and 8.0 does not. The builds without
+  # `novtk` bring in all of VTK, and FFmpeg.
+  - occt =7.9.*=novtk*
   - petsc =*=real*
   - python-gmsh >=4.15
   # The libraries in pyproject.toml.

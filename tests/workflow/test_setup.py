@@ -200,7 +200,7 @@ def test_conda_on_a_mac_gets_pinned_versions_and_no_build_of_linux(machine, prog
     assert "--override-channels --channel conda-forge" in command
     assert " " not in command.split("--prefix ")[1].split(" --")[0]
     assert {"libblas =*=*openblas", "fenics-dolfinx=0.11.0"} < set(specs)
-    assert all(re.fullmatch(r"[\w-]+(=\d[^=]*| =\*=\S+)", spec) for spec in specs)
+    assert all(re.fullmatch(r"[\w-]+(=\d[^=]*| =[\d.]*\*=\S+)", spec) for spec in specs)
     assert "fenics-dolfinx =0.11" in unpinned
     assert "only for Linux on x86-64" in set_up(machine, "wheel", fails=True)
 

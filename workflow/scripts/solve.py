@@ -1,11 +1,14 @@
 """mpiexec -n RANKS solve.py RANKS SETTINGS_JSON MESH_FILE FIELDS_FILE"""
 
+import os
 import sys
 
 from meltcell.support.warm import hand_over
 
-if sys.argv[1] == "1":  # several ranks have too much work to gain by it
-    hand_over()
+if sys.argv[1] == "1":
+    hand_over()  # several ranks have too much work to gain by it
+    # One rank needs no network, and Open MPI would take a second to look for one.
+    os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
 import json
 from functools import partial
