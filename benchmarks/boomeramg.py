@@ -4,12 +4,12 @@ python benchmarks/boomeramg.py              # or under mpiexec -n 2
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-from harness import ROOT, cell
+from harness import ROOT, cell  # before NumPy, which it limits to one thread
 from mpi4py import MPI
+from numpy import save
 
 from meltcell.fem.settings import SolveSettings
 from meltcell.geometry.family import Geometry
@@ -22,25 +22,22 @@ from meltcell.physics.core.solving import solve_physics
 from meltcell.physics.core.voxel_solving import solve_voxels
 
 COMM = MPI.COMM_WORLD
-PHYSICS = ("permeability", "viscosity", "conductivity", "elasticity")
 
 
-def cases() -> Iterator[tuple[str, Geometry, MeshSettings]]:
-    yield (
-        "sphere and tubes",
-        cell("sphere_tubes", sphere_radius=0.2, tube_radius=0.05),
-        MeshSettings(1e-3),
-    )
-    yield "equilibrium", cell("equilibrium", dihedral_angle=40, porosity=0.05), MeshSettings(1e-3)
-    yield "random", cell("random", porosity=0.04, seed=1), MeshSettings(1e-2)
-    yield "paper's method", cell("grains", sphere_radius=0.6), MeshSettings(1e-2, "paper")
-    file = ROOT / "results" / f"boomeramg-scan-{COMM.rank}.npy"
-    np.save(file, synthetic_scan()[:32, :32, :32])
-    yield (
-        "scan",
-        cell("image", file=str(file), voxel_size=1e-6, melt="dark", threshold=120),
-        MeshSettings(2e-2),
-    )
+def cases() -> Iterator[tuple[str, Geometry, MeshSettings, Sequence[str]]]:
+    """Solves of under a second are left out, since they spend little of it in AMG."""
+    solid = ("viscosity", "elasticity")
+    equilibrium = cell("equilibrium", dihedral_angle=40, porosity=0.05)
+    yield "equilibrium", equilibrium, MeshSettings(1e-3), solid
+    random = cell("random", porosity=0.04, seed=1)
+    yield "random", random, MeshSettings(1e-2), ("permeability", *solid)
+    grains = cell("grains", sphere_radius=0.6)
+    yield "paper's method", grains, MeshSettings(1e-2, "paper"), ("permeability", "viscosity")
+    for size, physics in ((32, solid), (64, ("permeability", "conductivity"))):
+        file = ROOT / "results" / f"boomeramg-scan-{size}-{COMM.rank}.npy"
+        save(file, synthetic_scan()[:size, :size, :size])
+        scan = cell("image", file=str(file), voxel_size=1e-6, melt="dark", threshold=120)
+        yield f"scan of {size}^3", scan, MeshSettings(2e-2), physics
 
 
 def solve(
@@ -54,8 +51,8 @@ def solve(
 
 
 def main() -> None:
-    for title, geometry, meshing in cases():
-        for physics in map(make_physics, PHYSICS[: 2 if meshing.method == "paper" else None]):
+    for title, geometry, meshing, names in cases():
+        for physics in map(make_physics, names):
             mesh = None
             if COMM.rank == 0 and geometry.is_voxels:
                 mesh = mesh_voxels(geometry.voxels(meshing.tolerance), physics.region, None)
