@@ -54,8 +54,8 @@ def mpi_command(ranks, script, *arguments):
     launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     command = [launcher, "-n", str(ranks), sys.executable, script, *arguments]
     # os.environ predates MPI's start in this process, so the launcher inherits none of its state.
-    environment = {**os.environ, "PYTHONPATH": f"{WORKFLOW}:{Path(__file__).parent}"}
-    return command, environment
+    tests = Path(__file__).parent
+    return command, {**os.environ, "PYTHONPATH": f"{WORKFLOW}:{tests}:{tests / 'startup'}"}
 
 
 def launch(ranks, script, *arguments):

@@ -41,7 +41,7 @@ class Workspace:
         unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "PMI_", "SLURM_", "SNAKEMAKE_")
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith(unwanted)}
         if (folder / "workflow").exists():
-            self.environment["PYTHONPATH"] = str(folder / "workflow")
+            self.environment["PYTHONPATH"] = f"{folder / 'workflow'}:{PROJECT / 'tests/startup'}"
         self.enter = []
 
     def copy(self, folder):

@@ -123,7 +123,8 @@ def serve_commands():
 
     cli.get_argument_parser()  # which imports the plugins
     read_campaign(is_dry_run=True)  # which parses the code of every stage
-    sys.path.remove(os.environ["PYTHONPATH"])
+    for folder in os.environ["PYTHONPATH"].split(os.pathsep):
+        sys.path.remove(folder)
     gc.freeze()  # or each fork's garbage collector would copy all this memory
     for request in sys.stdin:
         if not (process := os.fork()):

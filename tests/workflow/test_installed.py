@@ -57,6 +57,7 @@ def test_a_wheel_and_a_git_url_install_the_same_files_which_run_a_campaign(
     from_atlas = ["--atlas", "--dihedral-angle=90", "--grain-size=1", "--porosity=0.01"]
     assert "\n0.01,0,0\n" in outside.meltcell("closure", *from_atlas)
     campaign.configure(ONE_SPHERE)
+    campaign.environment["PYTHONPATH"] = str(PROJECT / "tests/startup")
     assert "exists already" in outside.meltcell("init", "my campaign", fails=True)
     assert "Group job" in campaign.snakemake("--profile", "slurm", "--dry-run")
 
