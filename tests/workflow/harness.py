@@ -31,6 +31,11 @@ def copy_project(folder):
     return Workspace(folder)
 
 
+def _copy_or_link(source, target):
+    """Python never edits a compiled module in place, so copies of the project can share it."""
+    (os.link if source.endswith(".pyc") else shutil.copy2)(source, target)
+
+
 class Workspace:
     preloaded = None  # set by the fixture of that name
 
@@ -45,7 +50,7 @@ class Workspace:
         self.enter = []
 
     def copy(self, folder):
-        shutil.copytree(self.folder, folder, symlinks=True)
+        shutil.copytree(self.folder, folder, symlinks=True, copy_function=_copy_or_link)
         return Workspace(folder)
 
     def take_meshes(self, other, cell):

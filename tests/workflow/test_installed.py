@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from workflow.harness import ONE_SPHERE, PROJECT, Workspace
+from workflow.harness import PROJECT, Workspace
 
 
 def empty_environment(folder):
@@ -56,14 +56,14 @@ def test_a_wheel_and_a_git_url_install_the_same_files_which_run_a_campaign(
     assert where.startswith(str(tmp_path / "environment"))
     from_atlas = ["--atlas", "--dihedral-angle=90", "--grain-size=1", "--porosity=0.01"]
     assert "\n0.01,0,0\n" in outside.meltcell("closure", *from_atlas)
-    campaign.configure(ONE_SPHERE)
+    campaign.configure([{"family": "grains", "sphere_radius": 0.3}])
     campaign.environment["PYTHONPATH"] = str(PROJECT / "tests/startup")
     assert "exists already" in outside.meltcell("init", "my campaign", fails=True)
     assert "Group job" in campaign.snakemake("--profile", "slurm", "--dry-run")
 
     assert "Results are in" in campaign.snakemake()
-    expected = float(first_run[0].rows()[1]["mean_pressure"])
-    assert float(campaign.rows()[0]["mean_pressure"]) == pytest.approx(expected, rel=1e-6)
+    expected = float(first_run[0].rows()[2]["permeability"])
+    assert float(campaign.rows()[0]["permeability"]) == pytest.approx(expected, rel=1e-6)
     # The same code has the same keys, wherever it is installed.
     (averages,) = campaign.results.glob("cells/*/*/averages-*")
     assert (first_run[0].results / averages.relative_to(campaign.results)).exists()
