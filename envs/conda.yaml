@@ -16,6 +16,7 @@ dependencies:
   - occt =7.9.*=novtk*
   - petsc =*=real*
   - python-gmsh >=4.15
+  - sqlite >=3.50  # VTK accepts any version, but an old one overwrites the library that Python needs
   # The libraries in pyproject.toml.
   - h5py >=3.12
   - jinja2 >=3.1

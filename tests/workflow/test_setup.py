@@ -242,6 +242,7 @@ def test_the_conda_environment_and_its_pins_meet_every_dependency():
     lines = (ENVS / "conda-linux-64.txt").read_text().splitlines()[1:]
     pins = {name: (version, build) for name, version, build in (pin.split("=") for pin in lines)}
     assert pins["libblas"][1].endswith("openblas")
+    assert pins["sqlite"][0] == pins["libsqlite"][0]  # or each would install its own library
     for name, allowed in ranges.items():
         assert name in pins
         assert not allowed.startswith(">") or pins[name][0] in SpecifierSet(allowed)
