@@ -57,10 +57,12 @@ def layer(folder: Path) -> None:
     for name in ("pip", "snakemake"):
         if not (programs / name).exists():
             write_command(programs / name, str(programs / "python"), "-m", name)
-    # mpi4py's wheel looks for an MPI wheel's library in the running environment alone.
+    # mpi4py's wheel looks for an MPI wheel's library in the running environment alone. That
+    # library in turn looks for others beside itself.
     if sys.prefix != sys.base_prefix:
-        for library in Path(sys.prefix, "lib").glob("libmpi*"):
-            (folder / "lib" / library.name).symlink_to(library)
+        for library in Path(sys.prefix, "lib").iterdir():
+            if not library.name.startswith("python"):
+                (folder / "lib" / library.name).symlink_to(library)
 
 
 if __name__ == "__main__":

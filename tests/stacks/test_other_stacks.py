@@ -8,7 +8,7 @@ import pytest
 
 import meltcell
 from stacks.campaigns import assert_agrees, prepare, versions_of
-from workflow.harness import ONE_SPHERE
+from workflow.harness import ONE_SPHERE, copy_project
 
 pytestmark = pytest.mark.downloads
 
@@ -20,7 +20,7 @@ if "OMPI_COMM_WORLD_RANK" in os.environ:
 """
 
 
-def test_the_wheel_runs_every_physics_and_refuses_boomeramg(checkout, expected):
+def test_the_wheel_runs_every_physics_and_refuses_boomeramg(checkout, expected, tmp_path):
     checkout.environment["MELTCELL_STACK"] = "wheel"
     checkout.configure(ONE_SPHERE, solver={"amg": "boomeramg"})
     output = checkout.run("./run", fails=True)
@@ -32,6 +32,13 @@ def test_the_wheel_runs_every_physics_and_refuses_boomeramg(checkout, expected):
     assert "meltcell: stack wheel: " in prepare(checkout).run("./run")
     assert "dolfinx-solver-real" in versions_of(checkout)
     assert_agrees(checkout, expected)
+
+    # A virtual environment with the wheel also serves as another checkout's active one.
+    other = copy_project(tmp_path / "other")
+    other.environment = checkout.environment | {"PYTHON": str(checkout.folder / ".venv/bin/python")}
+    other.configure(ONE_SPHERE, jobs={"unknowns_per_rank": 100, "max_ranks": 2})
+    assert "meltcell: stack active: " in other.run("./run", "--until", "gather", "--cores", "2")
+    assert [row["converged"] for row in other.rows()] == ["True"]
 
 
 def test_an_active_environment_with_open_mpi_is_used_and_left_as_it_was(
