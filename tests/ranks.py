@@ -27,7 +27,7 @@ class StandingRanks:
         self._groups = {}
 
     def run(self, ranks, script, *arguments):
-        """What a Python script prints on rank 0, when run on so many ranks."""
+        """Run a Python script on so many ranks, and return what it prints on rank 0."""
         if ranks not in self._groups:
             self._groups[ranks] = _Group(ranks)
         try:

@@ -59,7 +59,7 @@ def mpi_command(ranks, script, *arguments):
 
 
 def launch(ranks, script, *arguments):
-    """What a Python script prints when run on so many ranks."""
+    """Run a Python script on so many new ranks, and return what it prints."""
     command, environment = mpi_command(ranks, script, *arguments)
     return subprocess.check_output(command, env=environment, timeout=300)
 

@@ -1,6 +1,7 @@
 """Check that the Python which runs this script has a DOLFINx, PETSc and MPI that meltcell can use.
 
-If it has not, the script exits with the reason. It reads two files of meltcell, which need not be
+If it has not, the script exits with the reason. With the argument `together`, it also checks that
+netCDF4 loads in the same process as PETSc, which `compute_cell` needs. meltcell need not be
 installed yet.
 """
 
@@ -37,6 +38,14 @@ def fault() -> str | None:
         return f"{place} is DOLFINx {dolfinx.__version__}, and meltcell needs {DOLFINX_SERIES}."
     if (scalar := petsc.ScalarType.__name__) != "float64":
         return f"the PETSc of {place} computes in {scalar}, and meltcell needs real float64."
+    if "together" in sys.argv:
+        try:
+            import_module("netCDF4")
+        except Exception as error:
+            return (
+                f"netCDF4 cannot be loaded beside petsc4py: {error}. "
+                "Install netCDF4 from the same source as DOLFINx."
+            )
     return compiler_fault()
 
 

@@ -50,12 +50,12 @@ has_modules() {
 sys.exit(not all(map(importlib.util.find_spec, sys.argv[1:])))' "$@" 2>/dev/null
 }
 
-# Prints why this Python cannot solve a cell, or nothing if it can.
+# Prints why this Python cannot solve a cell, or nothing if it can. Other arguments go to check.py.
 stack_fault() {
     local output
     if ! "$1" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then
         echo "$1 is not Python 3.12 or newer."
-    elif ! output=$("$1" -B envs/stacks/check.py 2>&1 </dev/null); then
+    elif ! output=$("$1" -B envs/stacks/check.py "${@:2}" 2>&1 </dev/null); then
         # If MPI ends the process, its own last words are all that there is.
         output=$(echo "$output" | grep '[[:alpha:]]' | tail -n 1 || true)
         echo "${output:-$1 crashed while it loaded MPI, PETSc and DOLFINx.}"

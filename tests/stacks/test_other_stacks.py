@@ -80,6 +80,10 @@ def test_an_active_environment_with_open_mpi_is_used_and_left_as_it_was(
     averages = checkout.results.glob("cells/*/*/averages-*")
     assert {json.loads(path.read_text())["cost"]["ranks"] for path in averages} == {1, 2}
     assert_agrees(checkout, expected)
+
+    # This loads their PETSc and the packages from PyPI into one process.
+    code = "import meltcell; meltcell.compute_cell('spheres', porosity=0.1).to_netcdf('one.nc')"
+    checkout.run(".venv/bin/python", "-c", code)
     assert files() == before
 
 
