@@ -19,7 +19,11 @@ assert result.converged
 
 
 def run_python(code, **variables):
-    environment = {**os.environ, "PYTHONPATH": str(WORKFLOW), **variables}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": f"{WORKFLOW}:{os.environ['PYTHONPATH']}",
+        **variables,
+    }
     command = [sys.executable, "-c", code]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 
 import pytest
@@ -28,8 +29,10 @@ def test_the_wheel_runs_every_physics_and_refuses_boomeramg(checkout, expected, 
     assert "solver.amg is boomeramg, but this PETSc was built without hypre" in output
     assert not checkout.results.exists()
 
-    del checkout.environment["MELTCELL_STACK"]  # the .venv is kept, although conda is at hand
-    assert "meltcell: stack wheel: " in prepare(checkout).run("./run")
+    # The .venv is kept, although conda is at hand. A copy of meltcell in it is replaced.
+    del checkout.environment["MELTCELL_STACK"]
+    checkout.run(".venv/bin/pip", "install", "./envs/light")
+    assert re.match("meltcell: stack wheel: .*; updating .venv", prepare(checkout).run("./run"))
     assert "dolfinx-solver-real" in versions_of(checkout)
     assert_agrees(checkout, expected)
 

@@ -30,7 +30,7 @@ unrelated: 1
 melt:
   results: my results
   tolerance: 1e-2
-  geometries: [{family: spheres, sphere_radius: 0.3}]
+  geometries: [{family: grains, sphere_radius: 0.3}]
 """
 
 
@@ -50,8 +50,8 @@ def test_a_module_runs_from_its_config_and_leaves_the_users_rules_alone(first_ru
     own = deployed()
     assert "my own hook" in own.snakemake("--cores", "1")
     assert (own.folder / "mine.txt").read_text().split() == ["unset", "2"]
-    expected = float(first_run[0].rows()[1]["mean_pressure"])
-    assert float(own.rows()[0]["mean_pressure"]) == pytest.approx(expected, rel=1e-6)
+    expected = float(first_run[0].rows()[2]["permeability"])
+    assert float(own.rows()[0]["permeability"]) == pytest.approx(expected, rel=1e-6)
     assert "Nothing to be done" in own.snakemake("--cores", "1")
 
     deployed(configuration=CONFIGURATION.replace("0.3", "[0.2, 0.3]"))

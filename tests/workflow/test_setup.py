@@ -82,10 +82,6 @@ def test_a_venv_over_the_active_environment_is_kept_through_updates_and_failures
     assert set_up(machine).startswith(f"{line}; updating .venv")
     assert mine.exists()
 
-    # A copy of meltcell, as from `pip install ./envs/light`, is replaced by the checkout's.
-    machine.run(".venv/bin/pip", "install", "--no-deps", "--no-build-isolation", "./envs/light")
-    assert set_up(machine).startswith(f"{line}; updating .venv")
-
     # A cluster's module puts the environment below on PYTHONPATH, but .venv's packages come first.
     (next(machine.folder.glob(".venv/lib/*/site-packages")) / "yaml.py").write_text("print('new')")
     modules = f"PYTHONPATH={packages}"

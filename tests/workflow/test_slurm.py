@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import sys
 import time
 from typing import NamedTuple
@@ -151,26 +152,24 @@ def test_a_pack_asks_for_one_core_within_the_limits_and_a_failure_in_it_costs_no
     assert cluster.stale() == jobs("spheres-sphere_radius_0.25", "solid") | FINAL
 
 
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        ({"slurm": {"partition": "mlet"}}, ["invalid partition specified: mlet"]),
-        ({"slurm": {"partition": "short"}}, ["time limit is invalid", "short allows 15 minutes"]),
-        ({"slurm": SLURM | {"account": "geo"}}, ["account geo appears to be invalid"]),
-    ],
-    ids=["partition", "time", "account"],
-)
-def test_a_refused_submission_ends_with_slurms_reason(cluster, settings, words):
-    cluster.configure(TWO_SPHERES, **settings)
+def test_a_refused_submission_ends_with_slurms_reason(cluster):
     # The test cluster keeps no accounts.
     (accounts := cluster.folder / "sacctmgr").write_text("#!/bin/sh\necho physics\n")
     accounts.chmod(0o755)
     cluster.environment["PATH"] = f"{cluster.folder}:{cluster.environment['PATH']}"
-    output = cluster.watched("--profile", "slurm", "--retries", "0", fails=True)
-    assert words[0] in output.partition("2 solves were not submitted. SLURM refused the job")[2]
-    assert words[-1] in output
-    assert "memory" not in output
-    assert words[0] in next(cluster.results.glob(f"cells/{SPHERE}/solid/mesh-*.log")).read_text()
+    for settings, words in (
+        ({"partition": "mlet"}, ["invalid partition specified: mlet"]),
+        ({"partition": "short"}, ["time limit is invalid", "short allows 15 minutes"]),
+        (SLURM | {"account": "geo"}, ["account geo appears to be invalid"]),
+    ):
+        cluster.configure(TWO_SPHERES, slurm=settings)
+        output = cluster.watched("--profile", "slurm", "--retries", "0", fails=True)
+        assert words[0] in output.partition("2 solves were not submitted. SLURM refused the job")[2]
+        assert words[-1] in output
+        assert "memory" not in output
+        (log,) = cluster.results.glob(f"cells/{SPHERE}/solid/mesh-*.log")
+        assert words[0] in log.read_text()
+        shutil.rmtree(cluster.results)
 
 
 def test_a_run_inside_a_job_submits_and_reports_a_cancelled_job(cluster):
