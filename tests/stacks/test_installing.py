@@ -54,6 +54,15 @@ def test_a_wheel_and_a_git_url_install_and_run(checkout, expected, tmp_path, kin
     assert number == 1
 
 
+def test_the_light_install_works_from_a_git_url(checkout, tmp_path):
+    checkout.run(sys.executable, "-m", "venv", tmp_path / "light")
+    programs = tmp_path / "light/bin"
+    checkout.run(programs / "pip", "install", f"{packages_of(checkout)[1]}#subdirectory=envs/light")
+    assert "snakemake" not in checkout.run(programs / "pip", "list")
+    sealed = ["--atlas", "--dihedral-angle=90", "--grain-size=1", "--porosity=0.01"]
+    assert "\n0.01,0,0\n" in checkout.run(programs / "meltcell", "closure", *sealed)
+
+
 def test_snakemake_deploys_the_conda_environment(checkout, expected, tmp_path):
     """Snakemake's own environment has no solver, so the jobs can only have run in conda's."""
     conda, environment = tmp_path / "conda", tmp_path / "snakemake"
